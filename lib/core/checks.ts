@@ -1,0 +1,36 @@
+import { indexGrants, type GrantedScope } from './grant-set';
+
+export interface CompiledPermissions {
+  /** Whether some grant covers `required`. */
+  has(required: string): boolean;
+}
+
+/** Indexes grants once, for many checks. Invalid grants are ignored. */
+export function compilePermissions(grants: readonly string[]): CompiledPermissions {
+  return indexGrants(grants);
+}
+
+/** Whether some grant covers `required`. To check the same grants repeatedly, use `compilePermissions`. */
+export function hasPermission(grants: readonly string[], required: string): boolean {
+  return indexGrants(grants).has(required);
+}
+
+/** Whether the grants cover at least one of `list`. An empty list gives `false`. */
+export function hasAnyPermission(grants: readonly string[], list: readonly string[]): boolean {
+  const index = indexGrants(grants);
+  return Array.isArray(list) && list.some((required) => index.has(required));
+}
+
+/** Whether the grants cover all of `list`. An empty list gives `false`: a missing requirement never allows. */
+export function hasAllPermissions(grants: readonly string[], list: readonly string[]): boolean {
+  const index = indexGrants(grants);
+  return Array.isArray(list) && list.length > 0 && list.every((required) => index.has(required));
+}
+
+/**
+ * `'all'` for `system:*` or a grant ending in `:all`, `'tenant'` for one ending in `:tenant` or `:manage`,
+ * else `'own'`. Given `required`, only `system:*` and the markers whose prefix covers it count.
+ */
+export function determineDataScope(grants: readonly string[], required?: string): GrantedScope {
+  return indexGrants(grants).scopeFor(required);
+}

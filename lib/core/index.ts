@@ -1,0 +1,11 @@
+export {
+  compilePermissions,
+  determineDataScope,
+  hasAllPermissions,
+  hasAnyPermission,
+  hasPermission,
+  type CompiledPermissions,
+} from './checks';
+export { getByPath } from './get-by-path';
+export { parsePermission, type ParsedPermission } from './grammar';
+export type { DataScope } from './grant-set';
