@@ -1,0 +1,60 @@
+/** The closed set of error types, each with its HTTP status. */
+export const ERROR_STATUS = {
+  bad_request: 400,
+  invalid_parameter: 400,
+  unauthenticated: 401,
+  invalid_token: 401,
+  invalid_credentials: 401,
+  insufficient_permissions: 403,
+  policy_denied: 403,
+  not_found: 404,
+  conflict: 409,
+  precondition_failed: 412,
+  payload_too_large: 413,
+  validation_failed: 422,
+  rate_limited: 429,
+  internal_error: 500,
+  unavailable: 503,
+} as const;
+
+export type ErrorType = keyof typeof ERROR_STATUS;
+
+export interface FieldProblem {
+  /** A path such as `permissions[3]`. */
+  field: string;
+  message: string;
+}
+
+/** What an error body holds beside `type`, `message` and `correlationId`. All of it reaches the caller. */
+export interface ErrorDetails {
+  requiredPermissions?: string[];
+  missingPermissions?: string[];
+  userPermissions?: string[];
+  fields?: FieldProblem[];
+  reason?: { code: string; params?: Record<string, unknown> };
+  /** Seconds, sent as `Retry-After` with a 429 or 503. */
+  retryAfter?: number;
+}
+
+/** A refusal that the caller may read. Only `code`, `type`, `message` and `data` cross the bus. */
+export class MeshgateError extends Error {
+  override readonly name = 'MeshgateError';
+  /** The HTTP status. */
+  readonly code: number;
+
+  constructor(
+    readonly type: ErrorType,
+    message: string,
+    readonly data: ErrorDetails = {},
+  ) {
+    super(message);
+    this.code = ERROR_STATUS[type];
+  }
+}
+
+/** A 422 that names each field. */
+export function invalidFields(fields: FieldProblem[]): MeshgateError {
+  const shown = fields.slice(0, 5).map(({ field, message }) => `${field}: ${message}`);
+  const more = fields.length > shown.length ? `; and ${fields.length - shown.length} more` : '';
+  return new MeshgateError('validation_failed', `Invalid fields. ${shown.join('; ')}${more}`, { fields });
+}

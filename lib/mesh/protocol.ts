@@ -1,0 +1,189 @@
+/** What nodes and svc-auth say to each other. Both sides of a rolling upgrade read it: only add to it. */
+
+export const AUTH_SERVICE = 'svc-auth';
+export const PLATFORM_TENANT = 'default';
+
+/** A place in the change log. The random stamp tells apart equal revisions of a restored database. */
+export interface Position {
+  revision: number;
+  stamp: string;
+}
+
+/** The cached answers that a change makes wrong. With nothing but `tenantId`, there are none. */
+export interface Affected {
+  tenantId: string;
+  /** Users and service accounts. */
+  users?: string[];
+  /** Everyone who holds one of these roles, by any path. */
+  roles?: string[];
+  groups?: string[];
+  sessions?: string[];
+  /** Everyone who is a member of one of these projects. */
+  projects?: string[];
+  wholeTenant?: boolean;
+  /** The list of token keys changed. */
+  keys?: boolean;
+}
+
+export function affectsNodes({ tenantId: _tenantId, ...targets }: Affected): boolean {
+  return Object.values(targets).some((target) => (Array.isArray(target) ? target.length > 0 : target));
+}
+
+export interface Change extends Position {
+  /** The stamp of the revision before this one. */
+  follows: string;
+  affected: Affected;
+}
+
+/** A JSON text with one Ed25519 signature for each key of its sender. */
+export interface Envelope {
+  body: string;
+  signatures: string[];
+}
+
+/** The payload of `auth.permission.changed`. The loose fields serve listeners that check no signature. */
+export interface ChangeEvent {
+  userId?: string;
+  tenantId: string;
+  roleId?: string;
+  reason: string;
+  revision: number;
+  /** A `Change`, signed for the purpose `'change'`. */
+  signed: Envelope;
+}
+
+export interface TokenKey {
+  kid: string;
+  kty: 'EC';
+  crv: 'P-256';
+  x: string;
+  y: string;
+}
+
+/** All that a node needs to verify access tokens. */
+export interface TokenTrust {
+  issuer: string;
+  audience: string;
+  keys: TokenKey[];
+}
+
+/** The `typ` header of an access token (RFC 9068). */
+export const ACCESS_TOKEN_TYPE = 'at+jwt';
+
+/** The claims of an access token, beside `iss`, `aud` and `iat`. */
+export interface AccessClaims {
+  sub: string;
+  /** The tenant. */
+  tid: string;
+  /** The session; for a service account, the secret that obtained the token. */
+  sid: string;
+  exp: number;
+}
+
+export interface Subject {
+  tenantId: string;
+  userId: string;
+  /** When given, the subject resolves only while this session of this user lives. */
+  sessionId?: string;
+}
+
+export interface PrincipalRecord {
+  kind: 'user' | 'service';
+  email?: string;
+  name?: string;
+  isAdmin: boolean;
+  /** Every role held, by any path. */
+  roles: string[];
+  groups: string[];
+  attributes: Record<string, unknown>;
+  permissionsVersion: string;
+  /** Digests of the grant lists whose union is the effective grants. */
+  grantLists: string[];
+  /** Each project that the user is a member of, with the digest of their grants there. */
+  projects: { id: string; grantList: string }[];
+}
+
+export interface PrincipalsReply {
+  /** The revision of the snapshot that the answer was read from. */
+  revision: number;
+  /**
+   * One answer for each subject, in order. `'ended'` is final: the session is over or never was.
+   * `'inactive'` is a deactivated user or tenant. `'unknown'` is no such user, asked without a session.
+   */
+  principals: (PrincipalRecord | 'ended' | 'inactive' | 'unknown')[];
+  /** The lists by digest, less those that the request named as known. */
+  grantLists: Record<string, string[]>;
+}
+
+export interface SyncReply {
+  leaseMs: number;
+  /** The log's newest position. */
+  head: Position;
+  /** Every change past the node's position, or `'reset'` when the log cannot supply them. */
+  changes: Change[] | 'reset';
+  tokens: TokenTrust;
+}
+
+export interface Denial {
+  /** ISO 8601, by the node's clock. */
+  at: string;
+  tenantId: string;
+  userId: string;
+  action: string;
+  layer: 1 | 2;
+  type: string;
+  correlationId: string;
+  /** Only the ids that the decision read. */
+  params: Record<string, string>;
+  missingPermissions?: string[];
+  trace?: string;
+}
+
+export const MAX_SUBJECTS_PER_FETCH = 200;
+export const MAX_DENIALS_PER_REPORT = 500;
+
+/** The `svc-auth.<name>` actions that only a node with a service account may call. */
+export interface NodeCalls {
+  sync: {
+    /** `instance` is random for each process, and `beat` counts its requests. */
+    request: { instance: string; beat: number; applied: Position | null };
+    reply: SyncReply;
+  };
+  releaseLease: { request: { instance: string }; reply: null };
+  getUserPermissions: { request: { subjects: Subject[]; knownLists: string[] }; reply: PrincipalsReply };
+  issueNodeToken: { request: null; reply: { accessToken: string; expiresIn: number } };
+  recordDenials: { request: { denials: Denial[] }; reply: null };
+  registerPermissions: {
+    request: { service: string; permissions: { permission: string; description: string }[] };
+    reply: null;
+  };
+}
+
+export type NodeCall = keyof NodeCalls;
+
+/**
+ * The body of a node's call, signed with its account's key for the purpose `request/<name>`.
+ * Naming both ends keeps a stand-in from passing it on to the real svc-auth and reading the answer.
+ */
+export interface NodeRequest<Name extends NodeCall> {
+  clientId: string;
+  from: string;
+  to: string;
+  nonce: string;
+  request: NodeCalls[Name]['request'];
+}
+
+/** The body of the answer, signed with the root keys for the purpose `reply/<name>`. */
+export interface NodeReply<Name extends NodeCall> {
+  nonce: string;
+  reply: NodeCalls[Name]['reply'];
+}
+
+/** What the gateway tells an action about the HTTP request, in `ctx.headers`. It travels one hop. */
+export interface RequestHeaders {
+  clientAddress?: string;
+  userAgent?: string;
+  ifMatch?: string;
+  /** The base64 part of `Authorization: Basic`, for svc-auth's token route only. */
+  basicCredentials?: string;
+}
