@@ -1,0 +1,15 @@
+/** A failure that the person at the terminal can mend. It is printed without a stack. */
+export class CliError extends Error {
+  override readonly name = 'CliError';
+}
+
+/** The `code` of a system or driver error. */
+export function codeOf(error: unknown): unknown {
+  return typeof error === 'object' && error !== null && 'code' in error ? error.code : undefined;
+}
+
+export function messageOf(error: unknown): string {
+  return typeof error === 'object' && error !== null && 'message' in error
+    ? String(error.message)
+    : String(error);
+}

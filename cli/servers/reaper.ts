@@ -1,0 +1,58 @@
+import { spawn } from 'node:child_process';
+import type { Socket } from 'node:net';
+
+/**
+ * Runs in a process of its own, and reads lines that each list the pids to watch. Its input ends when the
+ * parent dies, even by SIGKILL; it then stops what the last line listed. It is text so that it runs the same
+ * from source and from the build.
+ */
+const REAPER = `
+let pids = [];
+const signal = (name) => (pid) => { try { return process.kill(pid, name); } catch { return false; } };
+require('node:readline').createInterface({ input: process.stdin })
+  .on('line', (line) => { pids = JSON.parse(line); })
+  .on('close', () => {
+    pids = pids.filter(signal('SIGTERM'));
+    const deadline = Date.now() + 3000;
+    const check = () => {
+      pids = pids.filter(signal(0));
+      if (Date.now() > deadline) pids.forEach(signal('SIGKILL'));
+      else if (pids.length > 0) setTimeout(check, 50);
+    };
+    check();
+  });
+`;
+
+const watched = new Set<number>();
+let reaper: Socket | undefined;
+
+function startReaper(): Socket {
+  const child = spawn(process.execPath, ['-e', REAPER], {
+    stdio: ['pipe', 'ignore', 'ignore'],
+    detached: true,
+    windowsHide: true,
+    env: {},
+  });
+  child.unref();
+  const input = child.stdin as Socket;
+  // Without its reaper, a child is still stopped by every clean exit.
+  return input.unref().on('error', () => undefined);
+}
+
+function publish(): void {
+  reaper ??= startReaper();
+  reaper.write(`${JSON.stringify([...watched])}\n`);
+  if (watched.size > 0) return;
+  reaper.end();
+  reaper = undefined;
+}
+
+/** Sees to it that `pid` does not outlive this process. Call the result once `pid` has exited. */
+export function tether(pid: number): () => void {
+  watched.add(pid);
+  publish();
+  return () => {
+    watched.delete(pid);
+    publish();
+  };
+}

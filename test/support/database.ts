@@ -1,0 +1,8 @@
+import { randomBytes } from 'node:crypto';
+
+/** The URI of a new, empty database on the mongod that all test files share. */
+export function freshMongoUri() {
+  const template = process.env.MESHGATE_TEST_MONGO;
+  if (!template) throw new Error('No shared mongod: tests under test/unit, and scripts, get none.');
+  return template.replace('DATABASE', `test_${randomBytes(8).toString('hex')}`);
+}

@@ -1,0 +1,3 @@
+export default async function tearDown() {
+  await Reflect.get(globalThis, 'stopTestServers')();
+}
