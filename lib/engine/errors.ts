@@ -58,3 +58,8 @@ export function invalidFields(fields: FieldProblem[]): MeshgateError {
   const more = fields.length > shown.length ? `; and ${fields.length - shown.length} more` : '';
   return new MeshgateError('validation_failed', `Invalid fields. ${shown.join('; ')}${more}`, { fields });
 }
+
+/** A 503 that invites another try. */
+export function unavailable(message: string): MeshgateError {
+  return new MeshgateError('unavailable', message, { retryAfter: 1 });
+}

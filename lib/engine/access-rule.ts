@@ -1,0 +1,43 @@
+import { readSelfAccess, readTag } from './tags';
+import type { PermissionTag, Requirement, SelfAccess } from './tags';
+
+/** The fields of an action or a controller route that say who may call it. */
+export interface AccessFields {
+  permission?: PermissionTag;
+  selfAccess?: SelfAccess;
+  /** The param that names a project. The caller's grants in that project then count too. */
+  project?: string;
+  /** Refuses everyone but platform admins. */
+  platformAdmin?: boolean;
+}
+
+/** `AccessFields`, checked and ready to decide with. */
+export interface AccessRule {
+  readonly tag: PermissionTag;
+  readonly requirement: Requirement;
+  readonly selfAccess?: SelfAccess;
+  readonly project?: string;
+  readonly platformAdmin: boolean;
+  /** Every param on which the decision depends. */
+  readonly paramKeys: readonly string[];
+}
+
+/** Throws a `TypeError` that says what is missing or wrong. */
+export function readAccessRule({ permission, selfAccess, project, platformAdmin }: AccessFields): AccessRule {
+  const requirement = readTag(permission);
+  const self = selfAccess == null ? undefined : readSelfAccess(selfAccess);
+  if (project != null && typeof project !== 'string') throw new TypeError('project must name a param');
+  if (platformAdmin && requirement.kind === 'open') {
+    throw new TypeError('it cannot be both unauthenticated and for platform admins');
+  }
+  const filled =
+    'templates' in requirement ? requirement.templates.flatMap(({ paramKeys }) => paramKeys) : [];
+  return {
+    tag: permission as PermissionTag,
+    requirement,
+    selfAccess: self,
+    project: project ?? undefined,
+    platformAdmin: Boolean(platformAdmin),
+    paramKeys: [...new Set([...filled, self?.paramKey, project].filter((key) => key != null))],
+  };
+}
