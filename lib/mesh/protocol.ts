@@ -145,8 +145,8 @@ export const MAX_DENIALS_PER_REPORT = 500;
 /** The `svc-auth.<name>` actions that only a node with a service account may call. */
 export interface NodeCalls {
   sync: {
-    /** `instance` is random for each process, and `beat` counts its requests. */
-    request: { instance: string; beat: number; applied: Position | null };
+    /** `instance` is random for each process. `applied` is `null` before its first sync. */
+    request: { instance: string; applied: Position | null };
     reply: SyncReply;
   };
   releaseLease: { request: { instance: string }; reply: null };

@@ -1,0 +1,15 @@
+export type { User } from './engine/caller';
+export {
+  assertFullCoverage,
+  buildActionPermissionMap,
+  buildActionSelfAccessMap,
+  type Controller,
+} from './engine/controllers';
+export type { EngineConfig } from './engine/engine-config';
+export { MeshgateError, type ErrorType } from './engine/errors';
+export { createPermissionEventListener } from './engine/listener';
+export { createPermissionEngine, PermissionEngine, type Engine } from './engine/permission-engine';
+export { definePermissions } from './engine/permission-registry';
+export type { PermissionTag, SelfAccess } from './engine/tags';
+export { withGuard, type GuardOptions } from './mesh/guard/with-guard';
+export type { GuardedContext, GuardedMeta } from './mesh/moleculer-fields';

@@ -1,0 +1,38 @@
+import { INTERNAL_MIDDLEWARES, type BrokerOptions } from 'moleculer';
+import { admission, recheck, type Traffic } from './admission';
+import { coverage } from './coverage';
+import { forwarding } from './forwarding';
+import type { GuardHost } from './middleware';
+import { replyCache } from './reply-cache';
+
+/**
+ * Broker options with the guard in place. Middlewares are listed from the handler outwards, so admission runs
+ * before a cached reply, a fallback or a user's middleware can answer. Validation comes straight after it.
+ */
+export function guardedOptions(
+  options: BrokerOptions,
+  host: () => GuardHost,
+  traffic: Traffic,
+  around: unknown[] = [],
+): BrokerOptions {
+  const internal = options.internalMiddlewares === false ? [] : INTERNAL_MIDDLEWARES;
+  const middlewares: unknown[] = [
+    recheck(host),
+    ...(options.middlewares ?? []),
+    ...internal.filter((name) => name !== 'Validator'),
+    ...internal.filter((name) => name === 'Validator'),
+    ...(options.hotReload ? ['HotReload'] : []),
+    admission(host, traffic),
+    forwarding(host),
+    replyCache(),
+    coverage(),
+    ...around,
+  ];
+  return {
+    ...options,
+    middlewares: middlewares as BrokerOptions['middlewares'],
+    internalMiddlewares: false,
+    // `$node.*` would show any member of the bus this broker's options, passwords included.
+    internalServices: false,
+  };
+}

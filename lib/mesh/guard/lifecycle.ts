@@ -1,0 +1,46 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Context, ServiceBroker } from 'moleculer';
+import { PERMISSION_CHANGED } from '../../engine/origin';
+import { mayServeAuth } from '../auth-link';
+import type { MeshNode } from '../node';
+import type { Traffic } from './admission';
+import { registrationOf } from './coverage';
+import type { Middleware } from './middleware';
+
+const LISTENER = '$meshgate';
+
+async function drain(traffic: Traffic, timeoutMs: number): Promise<void> {
+  const deadline = performance.now() + timeoutMs;
+  while (traffic.inFlight > 0 && performance.now() < deadline) await sleep(10);
+}
+
+/** Starts and stops a node with its broker. */
+export function lifecycle(broker: ServiceBroker, node: MeshNode, traffic: Traffic): Middleware {
+  const { lease } = node.directory;
+  let firstSync: Promise<void> | undefined;
+  return {
+    name: 'MeshgateLifecycle',
+    created() {
+      broker.createService({
+        name: LISTENER,
+        events: {
+          [PERMISSION_CHANGED]: (ctx: Context) => node.receiveChange(ctx),
+          '$services.changed': () => void (lease.isHeld() || lease.syncSoon()),
+        },
+      });
+    },
+    starting: () => node.serveMetrics(),
+    // A service is announced once it has started, and by then its node should be able to check calls.
+    async serviceStarting(service) {
+      node.connect();
+      if (service.name !== LISTENER && !mayServeAuth(broker.nodeID)) await (firstSync ??= node.firstSync());
+    },
+    serviceStarted: (service) => node.outbox.register(registrationOf(service)),
+    started: () => firstSync ?? node.firstSync(),
+    async stopping() {
+      await Promise.all(node.beforeStop.map((step) => step()));
+      await drain(traffic, node.settings.requestTimeoutMs);
+      await node.stop();
+    },
+  };
+}

@@ -1,0 +1,128 @@
+import { randomUUID } from 'node:crypto';
+import { messageOf } from '../core/values';
+import { boundedWarnings, type Logger } from '../engine/logger';
+import { Alarm } from './alarm';
+import type { AuthLink } from './auth-link';
+import { affectsNodes, type Change, type Position, type TokenTrust } from './protocol';
+
+/** What a lease keeps true. Each method is synchronous, so nothing is confirmed before it has taken effect. */
+export interface LeasedState {
+  evict(changes: readonly Change[]): void;
+  reset(): void;
+  trust(tokens: TokenTrust): void;
+}
+
+const SYNC_INTERVAL_MS = 1000;
+const RETRY_MS = 200;
+
+/** A node's side of revocation: its right to answer from cache, and the sync loop that renews it. */
+export class Lease {
+  private readonly instance = randomUUID();
+  private readonly alarm = new Alarm();
+  private readonly warn: Logger['warn'];
+  private applied: Position | null = null;
+  private leaseMs = 0;
+  // The monotonic clock stands still while a machine is suspended, so the wall clock can end a lease too.
+  private since = { monotonic: performance.now(), wall: Date.now() };
+  private announcer?: string;
+  private loop?: Promise<void>;
+  private stopped = false;
+
+  constructor(
+    private readonly link: AuthLink,
+    private readonly state: LeasedState,
+    private readonly logger: Logger,
+    private readonly graceMs = 0,
+  ) {
+    this.warn = boundedWarnings(() => logger, 4);
+  }
+
+  get revision(): number {
+    return this.applied?.revision ?? 0;
+  }
+
+  get ageMs(): number {
+    return Math.max(performance.now() - this.since.monotonic, Date.now() - this.since.wall);
+  }
+
+  isHeld(): boolean {
+    return this.ageMs < this.leaseMs;
+  }
+
+  /** Whether the cache may be used: under the lease, or within the operator's grace after it. */
+  allowsCache(): boolean {
+    return this.leaseMs > 0 && this.ageMs < this.leaseMs + this.graceMs;
+  }
+
+  start(): void {
+    this.loop ??= this.keepSyncing();
+  }
+
+  syncSoon(): void {
+    this.alarm.ring();
+  }
+
+  /** Takes a change whose signature is good. It can evict and be confirmed, but never extends the lease. */
+  receive(change: Change, announcer: string): void {
+    if (change.revision <= this.revision) return;
+    this.state.evict([change]);
+    const isNext = change.follows === this.applied?.stamp && !change.affected.keys;
+    if (isNext) this.applied = { revision: change.revision, stamp: change.stamp };
+    if (isNext && !affectsNodes(change.affected)) return;
+    this.announcer = announcer;
+    this.syncSoon();
+  }
+
+  /** Stops answering first, and only then hands the lease back, so that changes need not wait for it. */
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.leaseMs = 0;
+    this.alarm.ring();
+    await this.loop;
+    if (!this.applied) return;
+    try {
+      await this.link.call('releaseLease', { instance: this.instance }, { timeoutMs: 1000 });
+    } catch (error) {
+      this.logger.warn('The lease was not handed back, and will run out.', { error: messageOf(error) });
+    }
+  }
+
+  private async keepSyncing(): Promise<void> {
+    let failing = false;
+    while (!this.stopped) {
+      try {
+        await this.sync();
+        if (failing) this.logger.info('In sync with svc-auth.');
+        failing = false;
+      } catch (error) {
+        if (this.ageMs > 2 * SYNC_INTERVAL_MS) {
+          failing = true;
+          this.warn('Cannot sync with svc-auth.', { error: messageOf(error), leaseHeld: this.isHeld() });
+        }
+        await this.alarm.sleep(RETRY_MS);
+        continue;
+      }
+      await this.alarm.sleep(Math.min(SYNC_INTERVAL_MS, this.leaseMs / 4));
+    }
+  }
+
+  private async sync(): Promise<void> {
+    // The lease counts from before the request, which is before svc-auth can have recorded it.
+    const sentAt = { monotonic: performance.now(), wall: Date.now() };
+    const prefer = this.announcer;
+    this.announcer = undefined;
+    const timeoutMs = Math.min(Math.max(this.leaseMs / 3, 500), 3000);
+    const { changes, head, tokens, leaseMs } = await this.link.call(
+      'sync',
+      { instance: this.instance, applied: this.applied },
+      { prefer, attempts: 1, timeoutMs: this.isHeld() ? timeoutMs : 3000 },
+    );
+    if (changes === 'reset') this.state.reset();
+    else this.state.evict(changes);
+    this.state.trust(tokens);
+    if (changes === 'reset' || head.revision > this.revision) this.applied = head;
+    if (this.stopped) return;
+    [this.since, this.leaseMs] = [sentAt, leaseMs];
+    if (changes === 'reset' || changes.some(({ affected }) => affectsNodes(affected))) this.syncSoon();
+  }
+}

@@ -1,0 +1,42 @@
+import type { Context } from 'moleculer';
+import type { DataScope } from '../core/grant-set';
+import type { AccessFields } from '../engine/access-rule';
+import type { User } from '../engine/caller';
+import type { RestRoute } from './rest-routes';
+
+declare module 'moleculer' {
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars
+  interface ActionSchema<TThis> extends AccessFields {
+    rest?: RestRoute | RestRoute[];
+    /** Shown in the permission registry, OpenAPI and GraphQL. */
+    description?: string;
+    /** The answer's shape, as a fastest-validator rule. It documents, and is not enforced. */
+    returns?: unknown;
+    timeout?: number;
+  }
+
+  interface CallingOptions {
+    /** Calls as this node's service account, instead of for the current user. */
+    asService?: boolean;
+  }
+}
+
+/** What the guard fills in for a handler. None of it can be assigned, and none of it leaves the node. */
+export interface GuardedMeta {
+  /** On an `'unauthenticated'` action it is absent unless a valid token came along. */
+  readonly user: User;
+  readonly isAdmin: boolean;
+  /** The caller's grants; empty under self-access. The list is built when first read. */
+  readonly permissions: readonly string[];
+  readonly dataScope: DataScope;
+  $statusCode?: number;
+  $location?: string;
+  $responseType?: string;
+  $responseHeaders?: Record<string, string>;
+}
+
+export type GuardedContext<Params = unknown, Locals = Record<string, unknown>> = Context<
+  Params,
+  GuardedMeta,
+  Locals
+>;

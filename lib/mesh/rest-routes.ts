@@ -1,0 +1,72 @@
+import { isRecord } from '../core/values';
+import { readAccessRule, type AccessFields, type AccessRule } from '../engine/access-rule';
+
+/** One route of an action, in moleculer-web's notation. */
+export type RestRoute = string | { method?: string; path?: string; basePath?: string; fullPath?: string };
+
+export interface HttpRoute {
+  /** Upper case, or `*` for every method. */
+  method: string;
+  /** Absolute, such as `/api/products/:id`. */
+  path: string;
+}
+
+/** An action as its own service has it, or as another node announces it. */
+export interface ActionFacts extends AccessFields {
+  name?: string;
+  rawName?: string;
+  rest?: unknown;
+}
+
+export interface ServiceFacts {
+  fullName: string;
+  settings?: unknown;
+}
+
+const API_PREFIX = '/api';
+const PROJECT_SEGMENT = /\/:projectId(?:\/|$)/;
+
+export function joinPath(...parts: string[]): string {
+  return `/${parts.flatMap((part) => part.split('/').filter(Boolean)).join('/')}`;
+}
+
+function basePathsOf({ fullName, settings }: ServiceFacts): string[] {
+  const rest = isRecord(settings) ? settings.rest : undefined;
+  const paths = [rest].flat().filter((path) => typeof path === 'string');
+  return paths.length > 0 ? paths : [fullName.replaceAll('.', '/')];
+}
+
+function readRoute(route: unknown, basePath: string, rawName: string): HttpRoute {
+  if (typeof route === 'string') {
+    const [first = '', path] = route.trim().split(/\s+/);
+    return readRoute(path === undefined ? { path: first } : { method: first, path }, basePath, rawName);
+  }
+  if (isRecord(route) && (route.type ?? 'call') === 'call') {
+    const { method = '*', path = rawName, basePath: base = basePath, fullPath } = route;
+    if (typeof method === 'string' && typeof path === 'string' && typeof base === 'string') {
+      const whole = typeof fullPath === 'string' ? joinPath(fullPath) : joinPath(API_PREFIX, base, path);
+      return { method: method.toUpperCase(), path: whole };
+    }
+  }
+  throw new TypeError(
+    'rest is "METHOD /path" or { method, path }; multipart and stream routes are not served',
+  );
+}
+
+/** The routes that an action's `rest` field declares. Throws a `TypeError` for a malformed one. */
+export function httpRoutesOf(action: ActionFacts, service: ServiceFacts): HttpRoute[] {
+  const declared: unknown[] = action.rest ? [action.rest].flat() : [];
+  return basePathsOf(service).flatMap((basePath) =>
+    declared.map((route) => readRoute(route, basePath, action.rawName ?? '')),
+  );
+}
+
+/**
+ * An action's rule. It names a project when it says so, or when each of its routes has `:projectId` in the path.
+ * A mere `projectId` param is not enough, or any caller could bring a project's grants to any action.
+ */
+export function ruleOfAction(action: ActionFacts, service: ServiceFacts): AccessRule {
+  const routes = httpRoutesOf(action, service);
+  const inProject = routes.length > 0 && routes.every(({ path }) => PROJECT_SEGMENT.test(path));
+  return readAccessRule({ ...action, project: action.project ?? (inProject ? 'projectId' : undefined) });
+}

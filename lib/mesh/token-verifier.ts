@@ -1,0 +1,80 @@
+import { createPublicKey, type KeyObject } from 'node:crypto';
+import jwt from 'jsonwebtoken';
+import { LRUCache } from 'lru-cache';
+import { isRecord } from '../core/values';
+import { MeshgateError } from '../engine/errors';
+import { keyedSubject, type KeyedSubject } from './principal';
+import { ACCESS_TOKEN_TYPE, type TokenTrust } from './protocol';
+
+/** Forgives 30 s between two clocks, and the rounding of both to whole seconds. */
+const CLOCK_TOLERANCE_S = 32;
+const MAX_TOKEN_LENGTH = 8192;
+
+interface Verified {
+  subject: KeyedSubject;
+  kid: string;
+  expiresAtMs: number;
+}
+
+const invalid = (problem: string): MeshgateError =>
+  new MeshgateError('invalid_token', `The access token ${problem}.`);
+
+const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
+
+/** Verifies access tokens, and remembers the good ones until they expire or their key is retired. */
+export class TokenVerifier {
+  private readonly verified: LRUCache<string, Verified>;
+  private keys = new Map<string, KeyObject>();
+  private trusted?: TokenTrust;
+
+  constructor(max: number) {
+    this.verified = new LRUCache({ max });
+  }
+
+  trust(next: TokenTrust): void {
+    const { trusted } = this;
+    if (JSON.stringify(next) === JSON.stringify(trusted)) return;
+    this.keys = new Map(
+      next.keys.map((key) => [key.kid, createPublicKey({ key: { ...key }, format: 'jwk' })]),
+    );
+    this.trusted = next;
+    if (next.issuer !== trusted?.issuer || next.audience !== trusted.audience) this.verified.clear();
+  }
+
+  /** The subject of a token that was verified before and still holds. */
+  recall(token: string): KeyedSubject | undefined {
+    const known = this.verified.get(token);
+    return known && Date.now() < known.expiresAtMs && this.keys.has(known.kid) ? known.subject : undefined;
+  }
+
+  /** Throws a 401 for anything but a live ES256 access token of our issuer and audience. */
+  verify(token: string): KeyedSubject {
+    const recalled = this.recall(token);
+    if (recalled) return recalled;
+    const { kid, claims } = this.checkSignature(token);
+    const { sub, tid, sid, exp } = claims;
+    if (!isText(sub) || !isText(tid) || !isText(sid) || typeof exp !== 'number')
+      throw invalid('is not valid');
+    const subject = keyedSubject({ tenantId: tid, userId: sub, sessionId: sid });
+    this.verified.set(token, { subject, kid, expiresAtMs: exp * 1000 });
+    return subject;
+  }
+
+  private checkSignature(token: string): { kid: string; claims: Record<string, unknown> } {
+    try {
+      const header =
+        token.length <= MAX_TOKEN_LENGTH ? jwt.decode(token, { complete: true })?.header : undefined;
+      const kid = header?.typ === ACCESS_TOKEN_TYPE ? header.kid : undefined;
+      const key = kid === undefined ? undefined : this.keys.get(kid);
+      if (kid !== undefined && key && this.trusted) {
+        const { issuer, audience } = this.trusted;
+        const clockTolerance = CLOCK_TOLERANCE_S;
+        const claims = jwt.verify(token, key, { algorithms: ['ES256'], issuer, audience, clockTolerance });
+        if (isRecord(claims)) return { kid, claims };
+      }
+    } catch (error) {
+      if (error instanceof jwt.TokenExpiredError) throw invalid('has expired');
+    }
+    throw invalid('is not valid');
+  }
+}

@@ -1,0 +1,57 @@
+import { ServiceBroker, type BrokerOptions, type CallingOptions, type ServiceSchema } from 'moleculer';
+import { DecisionLog } from '../mesh/decision-log';
+import { Gatekeeper } from '../mesh/gatekeeper';
+import { guardedOptions } from '../mesh/guard/chain';
+import { createLog } from '../mesh/logging';
+import { Metrics } from '../mesh/metrics';
+import { TestDirectory, type TestUser } from './test-directory';
+
+export interface TestBrokerOptions {
+  /** Who the services are when they call with `asService: true`. By default they hold no grants. */
+  serviceAccount?: TestUser;
+  broker?: BrokerOptions;
+}
+
+export interface TestCaller {
+  call<Result = unknown>(action: string, params?: unknown, options?: CallingOptions): Promise<Result>;
+}
+
+export interface TestBroker {
+  /** Its own `call` is anonymous. */
+  broker: ServiceBroker;
+  as(user: TestUser): TestCaller;
+  stop(): Promise<void>;
+}
+
+/**
+ * Starts services behind the real guard, in this process, with no database and no NATS.
+ *
+ * @example
+ * const mesh = await startTestBroker([products]);
+ * await mesh.as({ permissions: ['product:read'] }).call('products.list');
+ */
+export async function startTestBroker(
+  services: readonly ServiceSchema[],
+  { serviceAccount, broker: options }: TestBrokerOptions = {},
+): Promise<TestBroker> {
+  const directory = new TestDirectory();
+  const log = new DecisionLog(createLog('silent', 'test'), 'off', new Metrics(), () => undefined);
+  const ownToken = directory.add({ id: 'test-service', ...serviceAccount }, 'service');
+  const host = { gatekeeper: new Gatekeeper(directory, log), serviceToken: { get: async () => ownToken } };
+  const defaults = { logger: false, skipProcessEventRegistration: true, registry: { stopDelay: 0 } };
+  const broker = new ServiceBroker(guardedOptions({ ...defaults, ...options }, () => host, { inFlight: 0 }));
+  for (const schema of services) broker.createService(schema);
+  await broker.start();
+
+  return {
+    broker,
+    as(user) {
+      const token = directory.add(user);
+      return {
+        call: (action, params = {}, calling = {}) =>
+          broker.call(action, params, { ...calling, meta: { ...calling.meta, token } }),
+      };
+    },
+    stop: () => broker.stop(),
+  };
+}

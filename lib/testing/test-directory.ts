@@ -1,0 +1,77 @@
+import { randomUUID } from 'node:crypto';
+import { permissionProblem } from '../core/grammar';
+import { indexGrants, type GrantSet } from '../core/grant-set';
+import { MeshgateError } from '../engine/errors';
+import { digestOf } from '../engine/grant-digest';
+import type { Directory } from '../mesh/directory';
+import { createPrincipal, type Principal } from '../mesh/principal';
+import { PLATFORM_TENANT, type Subject } from '../mesh/protocol';
+
+/** A caller in a test. Roles are only names here: give the grants in `permissions`. */
+export interface TestUser {
+  /** Default `'test-user'`. */
+  id?: string;
+  /** Default `'default'`. */
+  tenantId?: string;
+  email?: string;
+  name?: string;
+  isAdmin?: boolean;
+  permissions?: string[];
+  roles?: string[];
+  groups?: string[];
+  attributes?: Record<string, unknown>;
+  /** Grants by project id. */
+  projects?: Record<string, string[]>;
+}
+
+/** A typo in a test's grants would otherwise make a test of a denial pass for the wrong reason. */
+function strictGrants(grants: string[]): GrantSet {
+  for (const grant of grants) {
+    const problem = permissionProblem(grant);
+    if (problem) throw new TypeError(`${JSON.stringify(grant)} is not a permission: ${problem}`);
+  }
+  return indexGrants(grants);
+}
+
+/** Principals that a test makes up, in the place of svc-auth's. */
+export class TestDirectory implements Directory {
+  private readonly byToken = new Map<string, Principal>();
+
+  /** Returns a token that stands for the user. */
+  add(user: TestUser, kind: 'user' | 'service' = 'user'): string {
+    const {
+      id = 'test-user',
+      tenantId = PLATFORM_TENANT,
+      permissions = [],
+      projects = {},
+      ...given
+    } = structuredClone(user);
+    const defaults = { isAdmin: false, roles: [], groups: [], attributes: {} };
+    const record = { ...defaults, ...given, kind, permissionsVersion: digestOf(permissions) };
+    const inProjects = Object.entries(projects).map(
+      ([project, grants]) => [project, strictGrants(grants)] as const,
+    );
+    const token = randomUUID();
+    this.byToken.set(
+      token,
+      createPrincipal({ tenantId, userId: id }, record, strictGrants(permissions), inProjects),
+    );
+    return token;
+  }
+
+  recall(token: string): Principal | undefined {
+    return this.byToken.get(token);
+  }
+
+  async identify(token: string): Promise<Principal> {
+    const principal = this.recall(token);
+    if (!principal) throw new MeshgateError('invalid_token', 'The access token is not valid.');
+    return principal;
+  }
+
+  async lookUp({ tenantId, userId }: Subject): Promise<Principal | undefined> {
+    return [...this.byToken.values()].findLast(
+      ({ user }) => user.id === userId && user.tenantId === tenantId,
+    );
+  }
+}
