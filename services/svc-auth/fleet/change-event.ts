@@ -1,0 +1,20 @@
+import type { KeyObject } from 'node:crypto';
+import { affectsNodes, type Change, type ChangeEvent } from '../../../lib/mesh/protocol';
+import { seal } from '../../../lib/mesh/signing';
+
+/**
+ * The payload of `auth.permission.changed`. A plain listener can evict one user or clear all, so a change
+ * that reaches grants in any other way is announced as a bulk update.
+ */
+export function eventFor(change: Change, reason: string, rootKeys: readonly KeyObject[]): ChangeEvent {
+  const { tenantId, users = [], roles = [], sessions: _sessions, keys: _keys, ...others } = change.affected;
+  const bulk = users.length > 1 || (users.length > 0 && roles.length > 0);
+  return {
+    tenantId,
+    ...(users.length === 1 && { userId: users[0] }),
+    ...(roles.length > 0 && { roleId: roles[0] }),
+    reason: bulk || affectsNodes({ tenantId, ...others }) ? 'role-bulk-updated' : reason,
+    revision: change.revision,
+    signed: seal('change', change, rootKeys),
+  };
+}

@@ -1,0 +1,110 @@
+import type { mongo } from 'mongoose';
+import { messageOf } from '../../../lib/core/values';
+import { boundedWarnings, type Logger } from '../../../lib/engine/logger';
+import { Alarm } from '../../../lib/mesh/alarm';
+import type { Position } from '../../../lib/mesh/protocol';
+import type { ChangeLog } from './change-log';
+import { outlast, type Leases } from './leases';
+import type { FleetStore } from './store';
+
+/** A commit's place in the database's own order. A read that is given it sees that commit. */
+export type CommitTime = Pick<mongo.ClientSession, 'operationTime' | 'clusterTime'>;
+
+interface Waiter extends Position {
+  commitTime: CommitTime;
+  /** Monotonic, and no earlier than the commit. */
+  since: number;
+  done(): void;
+}
+
+const FIRST_PAUSE_MS = 10;
+const LONGEST_PAUSE_MS = 100;
+
+/** Holds each change back until every lease holder has confirmed it, or has certainly lost its lease. */
+export class Confirmations {
+  private readonly waiters = new Set<Waiter>();
+  private readonly alarm = new Alarm();
+  private readonly warn: Logger['warn'];
+  private watching = false;
+
+  constructor(
+    private readonly store: FleetStore,
+    private readonly log: ChangeLog,
+    private readonly leases: Leases,
+    logger: Logger,
+  ) {
+    this.warn = boundedWarnings(() => logger);
+  }
+
+  /** Call only after the commit: a node that takes its lease later reads the change with it. */
+  wait({ revision, stamp }: Position, commitTime: CommitTime): Promise<void> {
+    return new Promise((done) => {
+      this.waiters.add({ revision, stamp, commitTime, since: performance.now(), done });
+      if (this.watching) this.leasesChanged();
+      else void this.watch();
+    });
+  }
+
+  /** Looks again now. What other replicas record is found by polling. */
+  leasesChanged(): void {
+    if (this.watching) this.alarm.ring();
+  }
+
+  private async watch(): Promise<void> {
+    this.watching = true;
+    let pauseMs = FIRST_PAUSE_MS;
+    for (;;) {
+      const waiters = [...this.waiters];
+      try {
+        await this.releaseConfirmed(waiters);
+      } catch (error) {
+        this.warn('Cannot read the leases, so changes wait a whole lease.', { error: messageOf(error) });
+        this.release(waiters, ({ since }) => performance.now() - since >= outlast(this.leases.longestMs));
+      }
+      if (this.waiters.size === 0) break;
+      const rung = await this.alarm.sleep(pauseMs);
+      pauseMs = rung ? FIRST_PAUSE_MS : Math.min(pauseMs * 2, LONGEST_PAUSE_MS);
+    }
+    this.watching = false;
+  }
+
+  private releaseConfirmed(waiters: Waiter[]): Promise<void> {
+    return this.store.causally(async (session) => {
+      for (const { commitTime } of waiters) {
+        if (commitTime.clusterTime) session.advanceClusterTime(commitTime.clusterTime);
+        if (commitTime.operationTime) session.advanceOperationTime(commitTime.operationTime);
+      }
+      const holders = await this.leases.list(session);
+      const positions = holders.flatMap(({ applied }) => applied ?? []);
+      const stamps = await this.stampsAt(session, positions, waiters);
+      const now = performance.now();
+      // A higher revision alone proves nothing: the node may have it from before a database restore.
+      this.release(waiters, ({ revision, since }) =>
+        holders.every(
+          ({ applied, leaseMs }) =>
+            (applied && applied.revision >= revision && stamps.get(applied.revision) === applied.stamp) ||
+            now - since >= outlast(leaseMs),
+        ),
+      );
+    });
+  }
+
+  /** The log's stamps at those positions that could confirm one of the waiters. */
+  private async stampsAt(
+    session: mongo.ClientSession,
+    positions: Position[],
+    waiters: Waiter[],
+  ): Promise<Map<number, string>> {
+    const known = new Map(waiters.map(({ revision, stamp }) => [revision, stamp]));
+    const oldest = waiters.reduce((least, { revision }) => Math.min(least, revision), Infinity);
+    const others = positions.map(({ revision }) => revision).filter((at) => at > oldest && !known.has(at));
+    return others.length === 0 ? known : new Map([...known, ...(await this.log.stampsAt(session, others))]);
+  }
+
+  private release(waiters: Waiter[], isSafe: (waiter: Waiter) => boolean): void {
+    for (const waiter of waiters.filter(isSafe)) {
+      this.waiters.delete(waiter);
+      waiter.done();
+    }
+  }
+}

@@ -1,0 +1,67 @@
+import type { Connection, mongo } from 'mongoose';
+import type { Affected, Position } from '../../../lib/mesh/protocol';
+
+export interface HeadDocument extends Position {
+  _id: 'head';
+}
+
+export interface ChangeDocument {
+  /** The revision. */
+  _id: number;
+  stamp: string;
+  follows: string;
+  affected: Affected;
+}
+
+export interface LeaseDocument {
+  /** `<client id>/<instance>`, so that no account can confirm or release for another. */
+  _id: string;
+  nodeId: string;
+  clientId: string;
+  applied: Position | null;
+  /** The longest lease that this node was ever given. */
+  leaseMs: number;
+  /** Random and new with each renewal. Expiry watches it, since no two clocks may be compared. */
+  renewal: string;
+  /** By the database's clock, for display only. */
+  renewedAt: Date;
+}
+
+/** The protocol's write-then-read pairs hold only with these, so they do not depend on `MONGO_URI`. */
+export const MAJORITY = {
+  readPreference: 'primary',
+  readConcern: { level: 'majority' },
+  writeConcern: { w: 'majority' },
+} as const;
+
+/** The collections behind revocation, and the sessions in which to use them. */
+export class FleetStore {
+  constructor(private readonly connection: Connection) {}
+
+  get head(): mongo.Collection<HeadDocument> {
+    return this.db.collection('revision', MAJORITY);
+  }
+
+  get changes(): mongo.Collection<ChangeDocument> {
+    return this.db.collection('changes', MAJORITY);
+  }
+
+  get leases(): mongo.Collection<LeaseDocument> {
+    return this.db.collection('leases', MAJORITY);
+  }
+
+  /** Runs `work` in a session whose reads see its earlier writes, and all that was committed before them. */
+  causally<T>(work: (session: mongo.ClientSession) => Promise<T>): Promise<T> {
+    return this.connection.getClient().withSession({ causalConsistency: true }, work);
+  }
+
+  /** Runs `work` in a session whose reads all see one moment. */
+  atOneMoment<T>(work: (session: mongo.ClientSession) => Promise<T>): Promise<T> {
+    return this.connection.getClient().withSession({ snapshot: true }, work);
+  }
+
+  private get db(): mongo.Db {
+    if (!this.connection.db) throw new Error('MongoDB is not connected.');
+    return this.connection.db;
+  }
+}
