@@ -1,0 +1,85 @@
+import { randomUUID } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import proxyAddr from 'proxy-addr';
+import { permissionProblem } from '../../../lib/core/grammar';
+import { MeshgateError } from '../../../lib/engine/errors';
+import { devToken, isDevToken } from '../../../lib/mesh/dev-directory';
+import type { Credentials } from '../../../lib/mesh/gatekeeper';
+import { PLATFORM_TENANT, type RequestHeaders } from '../../../lib/mesh/protocol';
+import type { GatewaySettings } from '../settings';
+
+/** The sender of a request, on any protocol. */
+export interface Client {
+  readonly correlationId: string;
+  readonly credentials: Credentials;
+  readonly headers: RequestHeaders;
+}
+
+const CORRELATION_ID = /^[\w.:-]{1,128}$/;
+const AUTHORIZATION = /^(bearer|basic)[ \t]+(.+)$/is;
+const LOOPBACK_ADDRESS = /^(?:::1|(?:::ffff:)?127\.[\d.]+)$/;
+const LOOPBACK_HOST = /^(?:localhost|127\.[\d.]+|\[::1\])(?::\d+)?$/i;
+
+function header({ headers }: IncomingMessage, name: string): string | undefined {
+  const value = headers[name];
+  return typeof value === 'string' && value !== '' ? value : undefined;
+}
+
+/** The client's own id when it is plain enough for a header and a log, and else a new one. */
+export function correlationIdOf(req: IncomingMessage): string {
+  const given = header(req, 'x-request-id') ?? header(req, 'x-correlation-id');
+  return given !== undefined && CORRELATION_ID.test(given) ? given : randomUUID();
+}
+
+/** A token from outside, fit to pass on. A client cannot make it a development identity. */
+export function outsideToken(token: string): string {
+  return isDevToken(token) ? 'refused' : token;
+}
+
+/** A proxy on this machine also connects from loopback, and a web page can point its own name at loopback. */
+function isLocal(req: IncomingMessage): boolean {
+  const proxied = ['x-forwarded-for', 'forwarded', 'x-real-ip'].some((name) => name in req.headers);
+  return (
+    !proxied &&
+    LOOPBACK_ADDRESS.test(req.socket.remoteAddress ?? '') &&
+    LOOPBACK_HOST.test(req.headers.host ?? '')
+  );
+}
+
+function devCredentials(req: IncomingMessage): Credentials | undefined {
+  const userId = header(req, 'x-dev-user-id');
+  if (userId === undefined || !isLocal(req)) return undefined;
+  const permissions = req.headers['x-dev-permissions']
+    ?.toString()
+    .split(/[\s,]+/)
+    .filter(Boolean);
+  for (const permission of permissions ?? []) {
+    const problem = permissionProblem(permission);
+    if (problem)
+      throw new MeshgateError('bad_request', `X-Dev-Permissions holds "${permission}", but ${problem}.`);
+  }
+  return {
+    token: devToken({ userId, tenantId: header(req, 'x-tenant-id') ?? PLATFORM_TENANT, permissions }),
+  };
+}
+
+export function readClient(
+  req: IncomingMessage,
+  correlationId: string,
+  { isTrustedProxy }: GatewaySettings,
+  devHeaders: boolean,
+): Client {
+  const [, scheme, value = ''] = AUTHORIZATION.exec(req.headers.authorization ?? '') ?? [];
+  const isBearer = scheme?.toLowerCase() === 'bearer';
+  const real = { token: isBearer ? outsideToken(value) : undefined, actAsTenant: header(req, 'x-tenant-id') };
+  return {
+    correlationId,
+    credentials: (devHeaders && !isBearer && devCredentials(req)) || real,
+    headers: {
+      clientAddress: isTrustedProxy ? proxyAddr(req, isTrustedProxy) : req.socket.remoteAddress,
+      userAgent: header(req, 'user-agent')?.slice(0, 256),
+      ifMatch: header(req, 'if-match'),
+      basicCredentials: scheme && !isBearer ? value : undefined,
+    },
+  };
+}

@@ -1,0 +1,96 @@
+import { isRecord, messageOf } from '../../../lib/core/values';
+import { readAccessRule, type AccessRule } from '../../../lib/engine/access-rule';
+import type { Controller, ControllerRoute } from '../../../lib/engine/controllers';
+import type { Rules } from '../../../lib/mesh/gatekeeper';
+import { httpRoutesOf, joinPath, ruleOfAction } from '../../../lib/mesh/rest-routes';
+import type { ActionFacts, HttpRoute, ServiceFacts } from '../../../lib/mesh/rest-routes';
+import { plainPaths } from './router';
+
+/** An action as one node announces it. Its other fields, such as `params` and `returns`, come along as data. */
+export type AnnouncedAction = ActionFacts & { name: string; visibility?: unknown } & Record<string, unknown>;
+
+/** One node's copy of a service. */
+export interface AnnouncedService extends ServiceFacts {
+  actions?: Record<string, AnnouncedAction>;
+}
+
+/** An action that has a route. No other is reachable, on any protocol. */
+export interface ExposedAction {
+  readonly name: string;
+  readonly routes: readonly HttpRoute[];
+  /** Empty when a tag is missing or invalid, which refuses everyone. */
+  readonly rules: Rules;
+  /** The newest announcement. Absent while a controller's action is on no node. */
+  readonly schema?: AnnouncedAction;
+  /** Why the action is refused, or lacks a route that it declares. */
+  readonly problems: readonly string[];
+}
+
+type Version = { action: AnnouncedAction; service: ServiceFacts };
+
+const isPublished = ({ action }: Version): boolean =>
+  (action.visibility ?? 'published') === 'published' &&
+  !action.name.split('.').some((part) => part[0] === '$');
+
+const distinct = <Item>(items: Item[]): Item[] => [
+  ...new Map(items.map((item) => [JSON.stringify(item), item])).values(),
+];
+
+const plain = ({ method, path }: HttpRoute): HttpRoute[] =>
+  plainPaths(path).map((each) => ({ method: method.toUpperCase(), path: each }));
+
+function expose(name: string, versions: Version[], listed: ControllerRoute[]): ExposedAction | undefined {
+  if (!versions.every(isPublished)) return undefined;
+  if (listed.length === 0 && !versions.some(({ action }) => action.rest)) return undefined;
+  const problems = new Set<string>();
+  const noting = <Result>(read: () => Result): Result | undefined => {
+    try {
+      return read();
+    } catch (error) {
+      problems.add(messageOf(error));
+      return undefined;
+    }
+  };
+
+  const routes = [
+    ...listed.map(({ method, path }) => ({ method, path: joinPath(path) })),
+    ...versions.flatMap(({ action, service }) => noting(() => httpRoutesOf(action, service)) ?? []),
+  ].flatMap((route) => noting(() => plain(route)) ?? []);
+
+  // A controller's tag stands in for a missing one, and adds to one that is there.
+  const tagged = versions.filter(({ action }) => listed.length === 0 || action.permission != null);
+  const rules = [
+    ...listed.map((route) => noting(() => readAccessRule(route))),
+    ...tagged.map(({ action, service }) => noting(() => ruleOfAction(action, service))),
+  ];
+  const valid = rules.every((rule): rule is AccessRule => rule !== undefined);
+  return {
+    name,
+    routes: distinct(routes),
+    rules: valid ? distinct(rules) : [],
+    schema: versions.at(-1)?.action,
+    problems: [...problems],
+  };
+}
+
+/** The actions that have routes, from controller tables and from what nodes announce. Never throws. */
+export function exposedActions(
+  services: readonly AnnouncedService[],
+  controllers: readonly Controller[] = [],
+): ExposedAction[] {
+  const sources = new Map<string, { versions: Version[]; listed: ControllerRoute[] }>();
+  const sourcesOf = (name: string): { versions: Version[]; listed: ControllerRoute[] } => {
+    const found = sources.get(name) ?? { versions: [], listed: [] };
+    sources.set(name, found);
+    return found;
+  };
+  for (const route of controllers.flatMap(({ routes }) => routes))
+    sourcesOf(route.serviceAction).listed.push(route);
+  for (const service of services) {
+    for (const action of Object.values(service.actions ?? {})) {
+      if (isRecord(action) && typeof action.name === 'string')
+        sourcesOf(action.name).versions.push({ action, service });
+    }
+  }
+  return [...sources].flatMap(([name, { versions, listed }]) => expose(name, versions, listed) ?? []);
+}
