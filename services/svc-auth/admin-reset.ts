@@ -1,0 +1,39 @@
+import { SettingError, type Env } from '../../lib/mesh/env';
+import { PLATFORM_TENANT } from '../../lib/mesh/protocol';
+import { commit } from './api/change';
+import { Store } from './auth';
+import { clearFailures } from './sessions/throttle';
+import { readStoreSettings } from './settings';
+import { installAdmin, readAdminCredentials } from './users/platform-admin';
+
+export interface AdminReset {
+  /** svc-auth's settings. Default: `process.env`. */
+  env?: Env;
+  email: string;
+  password: string;
+  /** Only `default` holds platform admins. */
+  tenantId?: string;
+}
+
+/**
+ * Creates or restores a platform admin, straight in the database, and ends their sessions. It uses no bus:
+ * nodes learn of the change at their next sync, and it resolves once they have or their leases have run out.
+ */
+export async function resetAdmin(
+  reset: AdminReset,
+): Promise<{ id: string; email: string; created: boolean }> {
+  const { env = process.env, tenantId = PLATFORM_TENANT } = reset;
+  if (tenantId !== PLATFORM_TENANT) {
+    throw new SettingError('The tenant', `must be "${PLATFORM_TENANT}", where platform admins live.`);
+  }
+  const admin = await readAdminCredentials(reset, { email: 'The email', password: 'The password' });
+  const store = new Store(readStoreSettings(env), console, () => undefined);
+  await store.start();
+  try {
+    const installed = await commit(store, tenantId, (view) => installAdmin(view, admin, 'admin.reset'));
+    await clearFailures(store.db.connection, { tenantId, email: admin.email });
+    return { ...installed, email: admin.email };
+  } finally {
+    await store.stop();
+  }
+}

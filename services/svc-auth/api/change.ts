@@ -1,0 +1,106 @@
+import { MeshgateError } from '../../../lib/engine/errors';
+import { PLATFORM_TENANT, type Affected } from '../../../lib/mesh/protocol';
+import type { Auth, Store } from '../auth';
+import { entryOf, type AuditNote } from '../audit/model';
+import { Actor } from '../grants/actor';
+import type { View } from '../store/db';
+import { getTenant } from '../tenants/model';
+import { callerOf, requestHeader, setResponseHeader, type Access, type Call } from './route';
+
+/** Within the tenant of the change, unless it names another. */
+export type Targets = Partial<Affected>;
+
+export interface Outcome<Result> {
+  result: Result;
+  /** Named by the request's target and never by what changed: a repeat must wait for the fleet too. */
+  affected: Targets;
+  /** Absent when there was nothing left to change. */
+  audit?: AuditNote;
+}
+
+/** A change in progress, on behalf of a caller. */
+export interface Edit extends View {
+  actor: Actor;
+  ifMatch?: string;
+}
+
+/**
+ * Saves a change with its audit entry, and resolves once the fleet has it. Changes run one at a time across
+ * replicas, so what `work` checks stays true until it commits. It may run again: no side effects in it.
+ */
+export async function commit<Result>(
+  { db, fleet, settings }: Store,
+  tenantId: string,
+  work: (view: View) => Promise<Outcome<Result>>,
+  call?: Call,
+): Promise<Result> {
+  const user = call?.meta.user;
+  const origin = {
+    tenantId,
+    actor: user && { id: user.id, tenantId: user.homeTenantId },
+    correlationId: call?.requestID ?? undefined,
+  };
+  const saved = await fleet.commit(async (session, revision) => {
+    const { result, affected, audit } = await work({ db, session, tenantId });
+    if (audit) {
+      const entry = entryOf({ ...origin, ...audit, revision }, settings.auditRetentionDays);
+      await db.audit.insertMany([entry], { session, lean: true });
+    }
+    return { result, affected: { tenantId, ...affected }, reason: audit?.kind ?? 'repeated' };
+  });
+  if (call) setResponseHeader(call, 'X-Auth-Revision', String(saved.revision));
+  return saved.result;
+}
+
+const accessOf = (call: Call): Access => call.action as unknown as Access;
+
+/** Tenants and keys belong to the platform, whichever tenant the admin is acting in. */
+function tenantOf(call: Call): string {
+  return accessOf(call).platformAdmin ? PLATFORM_TENANT : callerOf(call).tenantId;
+}
+
+async function checkTenant(view: View, call: Call): Promise<View> {
+  if (view.tenantId !== callerOf(call).homeTenantId) await getTenant(view, view.tenantId);
+  return view;
+}
+
+/** For reads that need no common snapshot. */
+export function viewOf({ db }: Auth, call: Call): Promise<View> {
+  return checkTenant({ db, tenantId: tenantOf(call) }, call);
+}
+
+/** Reads from one snapshot of the tenant that the caller acts in. */
+export function inspect<Result>(
+  auth: Auth,
+  call: Call,
+  work: (view: View) => Promise<Result>,
+): Promise<Result> {
+  return auth.fleet.snapshot(async (session) =>
+    work(await checkTenant({ db: auth.db, session, tenantId: tenantOf(call) }, call)),
+  );
+}
+
+/** Commits for the caller, whose right to the action is checked again: it may have gone while they queued. */
+export function change<Result>(
+  auth: Auth,
+  call: Call,
+  work: (edit: Edit) => Promise<Outcome<Result>>,
+): Promise<Result> {
+  const { permission, platformAdmin, project } = accessOf(call);
+  const { homeTenantId, id } = callerOf(call);
+  const asCaller = async (view: View): Promise<Outcome<Result>> => {
+    const actor = await Actor.load({ ...view, tenantId: homeTenantId }, id);
+    if (platformAdmin || view.tenantId !== homeTenantId) actor.requireAdmin('do this');
+    else actor.require(permission, project && (call.params as Record<string, string>)[project]);
+    await checkTenant(view, call);
+    return work({ ...view, actor, ifMatch: requestHeader(call, 'ifMatch') });
+  };
+  return commit(auth, tenantOf(call), asCaller, call);
+}
+
+export function checkVersion({ ifMatch }: Edit, { version }: { version: number }): void {
+  if (ifMatch === undefined) return;
+  const tags = ifMatch.split(',').map((tag) => tag.trim().replace(/^(?:W\/)?"(.*)"$/, '$1'));
+  if (tags.includes('*') || tags.includes(String(version))) return;
+  throw new MeshgateError('precondition_failed', `The record has changed: it is now at version ${version}.`);
+}

@@ -1,0 +1,105 @@
+import type { KeyObject } from 'node:crypto';
+import type { ServiceBroker } from 'moleculer';
+import { boundedWarnings, type Logger } from '../../lib/engine/logger';
+import { PERMISSION_CHANGED } from '../../lib/engine/origin';
+import { nodeOf } from '../../lib/mesh/node';
+import type { ChangeEvent } from '../../lib/mesh/protocol';
+import { signingKeyOf } from '../../lib/mesh/signing';
+import { AuditBatcher } from './audit/batcher';
+import { Fleet } from './fleet/fleet';
+import { ensureSigningKey } from './keys/rules';
+import { TokenSigner } from './keys/signer';
+import { Vault } from './keys/vault';
+import { provisionNodeAccounts } from './service-accounts/provision';
+import { Passwords } from './sessions/passwords';
+import { LoginThrottle } from './sessions/throttle';
+import type { Settings, StoreSettings } from './settings';
+import { createDb, openDb, type Db } from './store/db';
+import { ensurePlatformTenant } from './tenants/rules';
+import { ensureFirstAdmin } from './users/platform-admin';
+
+/** All that it takes to commit a change. It needs no broker. */
+export class Store<Known extends StoreSettings = StoreSettings> {
+  readonly db: Db = createDb();
+  readonly rootKeys: KeyObject[];
+  readonly fleet: Fleet;
+
+  constructor(
+    readonly settings: Known,
+    readonly logger: Logger,
+    broadcast: (event: ChangeEvent) => unknown,
+  ) {
+    const { leaseMs, logRetention, rootSecrets } = settings;
+    const rootKeys = rootSecrets.map(signingKeyOf);
+    this.rootKeys = rootKeys;
+    this.fleet = new Fleet({
+      connection: this.db.connection,
+      leaseMs,
+      logRetention,
+      rootKeys,
+      logger,
+      broadcast,
+    });
+  }
+
+  /** Leaves nothing open when it fails. */
+  async start(): Promise<void> {
+    try {
+      await this.prepare();
+    } catch (error) {
+      await this.stop();
+      throw error;
+    }
+  }
+
+  async stop(): Promise<void> {
+    await this.fleet.stop();
+    await this.db.connection.destroy();
+  }
+
+  protected async prepare(): Promise<void> {
+    await openDb(this.db, this.settings);
+    await this.fleet.start();
+    await ensurePlatformTenant(this);
+  }
+}
+
+/** While the database is away every request fails alike, so warnings are bounded. */
+function loggerOf(broker: ServiceBroker): Logger {
+  const logger = broker.getLogger('svc-auth');
+  return { info: logger.info, error: logger.error, warn: boundedWarnings(() => logger, 60) };
+}
+
+/** One replica of svc-auth: what its actions work with. */
+export class Auth extends Store<Settings> {
+  readonly vault: Vault;
+  readonly signer: TokenSigner;
+  readonly passwords: Passwords;
+  readonly throttle: LoginThrottle;
+  readonly audit: AuditBatcher;
+
+  constructor(broker: ServiceBroker, settings: Settings) {
+    super(settings, loggerOf(broker), (event) => broker.broadcast(PERMISSION_CHANGED, event));
+    const { metrics } = nodeOf(broker);
+    this.vault = new Vault(settings.dataSecrets);
+    this.signer = new TokenSigner(this.db, this.vault, settings.token);
+    this.passwords = new Passwords(settings.hashQueue);
+    this.throttle = new LoginThrottle(this.db.connection, settings.login);
+    this.audit = new AuditBatcher(this.db, settings.auditRetentionDays, (count) =>
+      metrics.auditDropped(count),
+    );
+  }
+
+  override async stop(): Promise<void> {
+    await this.audit.flush();
+    await super.stop();
+  }
+
+  protected override async prepare(): Promise<void> {
+    await super.prepare();
+    await Promise.all([this.passwords.start(), this.throttle.start()]);
+    await ensureSigningKey(this);
+    await ensureFirstAdmin(this);
+    await provisionNodeAccounts(this);
+  }
+}

@@ -1,0 +1,63 @@
+import { permissionProblem } from '../../../lib/core/grammar';
+import { invalidFields } from '../../../lib/engine/errors';
+import { inspect } from '../api/change';
+import { callerOf, route, SIGNED_IN, type Routes } from '../api/route';
+import { FLAG, ID, PAGE_PARAMS, TEXT, choice, listOf, mapOf, object, optional, pageOf } from '../api/rules';
+import { Actor } from '../grants/actor';
+import { grantsOf } from '../grants/holdings';
+import { readPermissions } from '../grants/lists';
+import { LIMITS } from '../limits';
+import { READ_DECISIONS } from '../registry/own-permissions';
+import { getTenant } from '../tenants/model';
+import { SOURCE_SHAPE } from './sources';
+import { whoCan, type WhoCanQuery } from './who-can';
+
+export const authzRoutes: Routes = {
+  'authz.check': route<{ userId?: string; projectId?: string; permissions: string[] }>({
+    ...SIGNED_IN,
+    rest: 'POST /api/authz/check',
+    description: 'Check which of some permissions the caller, or another user, has',
+    params: { userId: optional(ID), projectId: optional(ID), permissions: listOf(TEXT, LIMITS.checks) },
+    returns: object({ results: mapOf(FLAG) }),
+    handler(auth, call) {
+      const { userId, projectId, permissions: typed } = call.params;
+      const permissions = readPermissions(typed);
+      const caller = callerOf(call);
+      return inspect(auth, call, async (view) => {
+        const home = { ...view, tenantId: caller.homeTenantId };
+        const subject = userId === undefined ? home : view;
+        const isSelf = subject.tenantId === home.tenantId && (userId ?? caller.id) === caller.id;
+        if (!isSelf) (await Actor.load(home, caller.id)).require(READ_DECISIONS);
+        const { account, effective } = await grantsOf(subject, userId ?? caller.id);
+        const isActive = account.active && (await getTenant(view, account.tenantId)).active;
+        const grants = effective(projectId);
+        const answers = permissions.map(
+          (permission) => isActive && (account.isAdmin || grants.has(permission)),
+        );
+        return { results: Object.fromEntries(typed.map((text, index) => [text, answers[index]])) };
+      });
+    },
+  }),
+
+  'authz.whoCan': route<WhoCanQuery>({
+    rest: 'GET /api/authz/who-can',
+    permission: READ_DECISIONS,
+    description: 'List the active accounts that have a permission, each with the ways in which it holds it',
+    params: { permission: { type: 'string', trim: true }, projectId: optional(ID), ...PAGE_PARAMS },
+    returns: pageOf(
+      object({
+        id: TEXT,
+        kind: choice('user', 'service'),
+        email: optional(TEXT),
+        name: TEXT,
+        isAdmin: FLAG,
+        sources: listOf(object({ ...SOURCE_SHAPE, grant: TEXT })),
+      }),
+    ),
+    handler(auth, call) {
+      const problem = permissionProblem(call.params.permission);
+      if (problem) throw invalidFields([{ field: 'permission', message: problem }]);
+      return inspect(auth, call, (view) => whoCan(view, call.params));
+    },
+  }),
+};

@@ -1,0 +1,31 @@
+import { choice, listOf, object, optional, TEXT, type Rules } from '../api/rules';
+import type { Source } from '../grants/graph';
+import { grantsOf, principalOf } from '../grants/holdings';
+import type { View } from '../store/db';
+import { oneOf } from '../store/schema';
+
+export const SOURCE_SHAPE: Rules = {
+  kind: choice('direct', 'role', 'inherited', 'group', 'project'),
+  id: optional(TEXT),
+  name: optional(TEXT),
+  via: listOf(object({ kind: choice('role', 'group'), id: TEXT })),
+};
+
+export function presentSource({ kind, id, name, via }: Source): Omit<Source, 'list'> {
+  return { kind, id, name, via };
+}
+
+export async function describeGrants(view: View, userId: string): Promise<object> {
+  const { db, session, tenantId } = view;
+  const held = await grantsOf(view, userId);
+  const { isAdmin, permissionsVersion, projects } = principalOf(held);
+  const ids = oneOf(projects.map(({ id }) => id));
+  const named = await db.projects.find({ tenantId, id: ids }, 'id name', { session }).lean();
+  const projectNames = new Map<string | undefined, string>(named.map(({ id, name }) => [id, name]));
+  const sources = held.sources.map((source) => ({
+    ...presentSource(source),
+    ...(source.kind === 'project' && { name: projectNames.get(source.id) }),
+    permissions: [...source.grants.grants],
+  }));
+  return { isAdmin, active: held.account.active, permissionsVersion, sources };
+}

@@ -1,0 +1,83 @@
+import type { Model } from 'mongoose';
+import { WILDCARD } from '../../../lib/core/grammar';
+import { indexGrants } from '../../../lib/core/grant-set';
+import { BRIEF } from '../accounts/model';
+import { holderFilters } from '../grants/holders';
+import { countsIn, grantsOfAll, type Grants } from '../grants/holdings';
+import { moduleOf, type GrantList } from '../grants/lists';
+import type { View } from '../store/db';
+import {
+  cursorAt,
+  DEFAULT_PAGE_SIZE,
+  readPage,
+  type Filter,
+  type Page,
+  type PageQuery,
+} from '../store/paging';
+import { oneOf } from '../store/schema';
+import { presentSource } from './sources';
+
+export interface WhoCanQuery extends PageQuery {
+  permission: string;
+  projectId?: string;
+}
+
+/** Narrows the accounts down by index. Only the matcher decides, so this may let too many through but never too few. */
+async function candidates(view: View, { permission, projectId }: WhoCanQuery): Promise<Filter> {
+  const { db, session, tenantId } = view;
+  const mayCover = {
+    tenantId,
+    modules: oneOf([moduleOf(permission), WILDCARD]),
+    permissions: oneOf([permission, /\*/]),
+  };
+  const having = (from: 'roles' | 'groups' | 'memberships', field: string, filter = {}): Promise<string[]> =>
+    (db[from] as unknown as Model<Filter>)
+      .distinct(field, { ...mayCover, ...filter })
+      .session(session ?? null)
+      .exec() as Promise<string[]>;
+  const holders = await holderFilters(view, await having('roles', 'id'), await having('groups', 'id'));
+  const members = projectId
+    ? [{ tenantId, id: oneOf(await having('memberships', 'userId', { projectId })) }]
+    : [];
+  const $or = [{ tenantId, isAdmin: true }, mayCover, ...holders, ...members];
+  return { $or: $or.map((way) => ({ ...way, active: true })) };
+}
+
+/** Finds the grant of a list that covers the permission, once for each list. */
+function coveringGrants(permission: string): (list: GrantList) => string | undefined {
+  const found = new Map<GrantList, string | undefined>();
+  const covers = (grant: string): boolean =>
+    grant === permission || (grant.includes(WILDCARD) && indexGrants([grant]).has(permission));
+  return (list) => {
+    if (!found.has(list)) found.set(list, list.grants.find(covers));
+    return found.get(list);
+  };
+}
+
+export async function whoCan(view: View, query: WhoCanQuery): Promise<Page<object>> {
+  const { limit = DEFAULT_PAGE_SIZE, projectId } = query;
+  const listing = { filter: await candidates(view, query), by: 'sortKey' as const, projection: BRIEF };
+  const grantIn = coveringGrants(query.permission);
+  const waysOf = ({ sources }: Grants): object[] =>
+    sources.flatMap((source) => {
+      const grant = countsIn(source, projectId) ? grantIn(source.grants) : undefined;
+      return grant ? { ...presentSource(source), grant } : [];
+    });
+
+  const items: object[] = [];
+  let lastKey = '';
+  let cursor = query.cursor;
+  do {
+    const page = await readPage(view.db.accounts, view, { limit: limit + 1, cursor }, listing);
+    for (const held of await grantsOfAll(view, page.items)) {
+      const { id, kind, email, name, isAdmin, sortKey } = held.account;
+      const sources = waysOf(held);
+      if (!isAdmin && sources.length === 0) continue;
+      if (items.length === limit) return { items, nextCursor: cursorAt(lastKey) };
+      items.push({ id, kind, email, name, isAdmin, sources });
+      lastKey = sortKey;
+    }
+    cursor = page.nextCursor ?? undefined;
+  } while (cursor);
+  return { items, nextCursor: null };
+}

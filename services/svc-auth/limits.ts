@@ -1,0 +1,20 @@
+/** The limits that docs/http-api.md promises. Callers on the bus skip the gateway, so svc-auth holds them itself. */
+export const LIMITS = {
+  id: 128,
+  name: 200,
+  email: 254,
+  description: 2_000,
+  passwordMin: 12,
+  passwordMax: 1_024,
+  grants: 20_000,
+  grantBytes: 2 * 1024 * 1024,
+  references: 500,
+  inheritanceDepth: 16,
+  members: 10_000,
+  checks: 2_000,
+  page: 500,
+  listInPage: 200,
+  jsonDepth: 32,
+  attributeBytes: 16 * 1024,
+  overlapSeconds: 30 * 86_400,
+} as const;

@@ -1,0 +1,72 @@
+import { MeshgateError } from '../../../lib/engine/errors';
+import { PLATFORM_TENANT } from '../../../lib/mesh/protocol';
+import { BRIEF } from '../accounts/model';
+import { requestHeader, type Call } from '../api/route';
+import type { Auth } from '../auth';
+import type { AccessToken } from '../keys/signer';
+import { timeId } from '../store/schema';
+import { findTenant } from '../tenants/model';
+import { isEmail, tidyEmail } from '../users/input';
+import { issueAccessToken } from './issue';
+import { epochOf } from './model';
+import { familyHashOf, firstToken, hashOf } from './refresh-token';
+
+export interface Credentials {
+  email: string;
+  password: string;
+  tenantId?: string;
+}
+
+export interface TokenPair extends AccessToken {
+  refreshToken: string;
+}
+
+export async function login(auth: Auth, call: Call<Credentials>): Promise<TokenPair> {
+  const { db, passwords, throttle, settings } = auth;
+  const { password, tenantId = PLATFORM_TENANT } = call.params;
+  const email = tidyEmail(call.params.email);
+  const client = {
+    address: requestHeader(call, 'clientAddress'),
+    userAgent: requestHeader(call, 'userAgent'),
+  };
+  const [tenant, user] = await Promise.all([
+    findTenant(auth, tenantId),
+    db.accounts.findOne({ tenantId, email }, BRIEF).lean(),
+  ]);
+  const stored = tenant?.active && user?.active ? user.passwordHash : undefined;
+  const passed = await throttle.guard({ tenantId, email, ...client }, () =>
+    passwords.matches(password, stored),
+  );
+  const event = { target: user?.id, correlationId: call.requestID ?? undefined };
+
+  if (!passed || !tenant || !user) {
+    // What is no email may be a password typed into the wrong field.
+    const details = { ...client, tenantId, email: isEmail(email) ? email : undefined };
+    auth.audit.add({
+      ...event,
+      kind: 'login.failed',
+      tenantId: tenant ? tenantId : PLATFORM_TENANT,
+      details,
+    });
+    throw new MeshgateError('invalid_credentials', 'The email or the password is wrong.');
+  }
+
+  const now = new Date();
+  const session = { id: timeId(now), expiresAt: new Date(now.getTime() + settings.sessionTtlSeconds * 1000) };
+  const refreshToken = firstToken();
+  await db.sessions.create({
+    ...client,
+    _id: session.id,
+    tenantId,
+    userId: user.id,
+    epoch: epochOf(tenant, user),
+    familyHash: familyHashOf(refreshToken),
+    tokenHash: hashOf(refreshToken),
+    createdAt: now,
+    lastUsedAt: now,
+    expiresAt: session.expiresAt,
+  });
+  const details = { ...client, sessionId: session.id };
+  auth.audit.add({ ...event, kind: 'login.succeeded', tenantId, actor: { id: user.id, tenantId }, details });
+  return { ...(await issueAccessToken(auth, user, session)), refreshToken };
+}

@@ -1,0 +1,49 @@
+import { availableParallelism } from 'node:os';
+import { hash, verify } from '@node-rs/argon2';
+import pLimit from 'p-limit';
+import { MeshgateError } from '../../../lib/engine/errors';
+import { generateSecret } from '../../../lib/mesh/signing';
+
+/** Argon2id, the library's default, at 19 MiB and two passes. */
+const COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
+
+/** Half of the cores, and at most three of libuv's four threads, so that a flood of sign-ins starves no sync. */
+const WORKERS = Math.min(3, Math.max(1, Math.floor(availableParallelism() / 2)));
+
+/** The same password, typed on another keyboard, may arrive in another Unicode form. */
+const normalized = (password: string): string => password.normalize('NFKC');
+
+export function hashPassword(password: string): Promise<string> {
+  return hash(normalized(password), COST);
+}
+
+/** Hashes off the event loop, through a bounded queue. */
+export class Passwords {
+  private readonly limit = pLimit(WORKERS);
+  private decoy = '';
+
+  constructor(private readonly queueMax: number) {}
+
+  async start(): Promise<void> {
+    this.decoy = await hashPassword(generateSecret());
+  }
+
+  hash(password: string): Promise<string> {
+    return this.queued(() => hashPassword(password));
+  }
+
+  /** Takes as long without a stored hash as with one, so that timing does not tell which emails exist. */
+  async matches(password: string, stored?: string): Promise<boolean> {
+    const isMatch = await this.queued(() => verify(stored ?? this.decoy, normalized(password)));
+    return isMatch && stored !== undefined;
+  }
+
+  private async queued<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.limit.pendingCount >= this.queueMax) {
+      throw new MeshgateError('unavailable', 'Too many passwords are waiting to be checked.', {
+        retryAfter: 2,
+      });
+    }
+    return this.limit(work);
+  }
+}

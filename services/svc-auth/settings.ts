@@ -1,0 +1,93 @@
+import {
+  flagSetting,
+  integerSetting,
+  listSetting,
+  requiredSetting,
+  secretsSetting,
+  SettingError,
+  textSetting,
+  type Env,
+} from '../../lib/mesh/env';
+import { isPublicKeyText } from '../../lib/mesh/signing';
+import { isId } from './api/rules';
+
+export interface ProvisionedKey {
+  clientId: string;
+  publicKey: string;
+}
+
+/** What any process that changes the database needs. */
+export interface StoreSettings {
+  mongoUri: string;
+  dbTimeoutMs: number;
+  rootSecrets: [string, ...string[]];
+  leaseMs: number;
+  logRetention: number;
+  auditRetentionDays: number;
+}
+
+export interface Settings extends StoreSettings {
+  dataSecrets: [string, ...string[]];
+  firstAdmin: { email?: string; password?: string };
+  provisioned: ProvisionedKey[];
+  token: { issuer: string; audience: string; ttlSeconds: number; inlinePermissions: boolean };
+  sessionTtlSeconds: number;
+  refreshGraceMs: number;
+  login: { windowSeconds: number; perPair: number; perAddress: number; perAccount: number };
+  hashQueue: number;
+}
+
+const DAY_SECONDS = 86_400;
+
+function provisionedKeys(env: Env): ProvisionedKey[] {
+  return listSetting(env, 'AUTH_SERVICE_ACCOUNTS').map((entry, index) => {
+    const [clientId = '', publicKey = '', ...rest] = entry.split(':');
+    if (rest.length === 0 && isId(clientId) && isPublicKeyText(publicKey)) return { clientId, publicKey };
+    throw new SettingError('AUTH_SERVICE_ACCOUNTS', `entry ${index + 1} is not <client id>:<public key>.`);
+  });
+}
+
+export function readStoreSettings(env: Env): StoreSettings {
+  const mongoUri = requiredSetting(env, 'MONGO_URI');
+  if (!/^mongodb(\+srv)?:\/\//.test(mongoUri)) {
+    throw new SettingError('MONGO_URI', 'must start with mongodb:// or mongodb+srv://.');
+  }
+  return {
+    mongoUri,
+    dbTimeoutMs: integerSetting(env, 'MONGO_TIMEOUT_MS', 15_000, 100, 600_000),
+    rootSecrets: secretsSetting(env, 'AUTH_ROOT_KEY'),
+    leaseMs: integerSetting(env, 'AUTH_LEASE_MS', 15_000, 200, 300_000),
+    logRetention: integerSetting(env, 'AUTH_LOG_RETENTION', 10_000, 1, 10_000_000),
+    auditRetentionDays: integerSetting(env, 'AUTH_AUDIT_RETENTION_DAYS', 365, 1, 36_500),
+  };
+}
+
+export function readSettings(env: Env): Settings {
+  return {
+    ...readStoreSettings(env),
+    dataSecrets: secretsSetting(env, 'AUTH_DATA_KEY'),
+    firstAdmin: { email: textSetting(env, 'ADMIN_EMAIL'), password: env.ADMIN_PASSWORD || undefined },
+    provisioned: provisionedKeys(env),
+    token: {
+      issuer: textSetting(env, 'JWT_ISSUER') ?? 'meshgate',
+      audience: textSetting(env, 'JWT_AUDIENCE') ?? 'meshgate',
+      ttlSeconds: integerSetting(env, 'JWT_TTL_SECONDS', 900, 1, DAY_SECONDS),
+      inlinePermissions: flagSetting(env, 'JWT_INLINE_PERMISSIONS', false),
+    },
+    sessionTtlSeconds: integerSetting(
+      env,
+      'AUTH_SESSION_TTL_SECONDS',
+      30 * DAY_SECONDS,
+      1,
+      365 * DAY_SECONDS,
+    ),
+    refreshGraceMs: integerSetting(env, 'AUTH_REFRESH_GRACE_MS', 10_000, 0, 60_000),
+    login: {
+      windowSeconds: integerSetting(env, 'AUTH_LOGIN_WINDOW_SECONDS', 900, 1, DAY_SECONDS),
+      perPair: integerSetting(env, 'AUTH_LOGIN_FAILURES', 10, 1, 1_000_000),
+      perAddress: integerSetting(env, 'AUTH_LOGIN_ADDRESS_FAILURES', 100, 1, 1_000_000),
+      perAccount: integerSetting(env, 'AUTH_LOGIN_ACCOUNT_FAILURES', 50, 1, 1_000_000),
+    },
+    hashQueue: integerSetting(env, 'AUTH_HASH_QUEUE', 128, 1, 10_000),
+  };
+}

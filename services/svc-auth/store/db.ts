@@ -1,0 +1,105 @@
+import { Mongoose, type ClientSession, type Connection, type Model } from 'mongoose';
+import { messageOf } from '../../../lib/core/values';
+import { SettingError } from '../../../lib/mesh/env';
+import { accountSchema, type Account } from '../accounts/model';
+import { auditSchema, type AuditEntry } from '../audit/model';
+import { createListCache, type ListCache } from '../grants/lists';
+import { groupSchema, type Group } from '../groups/model';
+import { tokenKeySchema, type StoredKey } from '../keys/model';
+import { membershipSchema, projectSchema, type Membership, type Project } from '../projects/model';
+import { registrationSchema, type Registration } from '../registry/model';
+import { roleSchema, type Role } from '../roles/model';
+import { sessionSchema, type Session } from '../sessions/model';
+import type { StoreSettings } from '../settings';
+import { tenantSchema, type Tenant } from '../tenants/model';
+import { migrate } from './migrations';
+import { schemaOf } from './schema';
+
+/** Records that something happened, so that it is not done twice. */
+interface Mark {
+  _id: string;
+  at: Date;
+}
+
+export interface Db {
+  connection: Connection;
+  listCache: ListCache;
+  accounts: Model<Account>;
+  audit: Model<AuditEntry>;
+  groups: Model<Group>;
+  marks: Model<Mark>;
+  memberships: Model<Membership>;
+  projects: Model<Project>;
+  registrations: Model<Registration>;
+  roles: Model<Role>;
+  sessions: Model<Session>;
+  tenants: Model<Tenant>;
+  tokenKeys: Model<StoredKey>;
+}
+
+/** With a session, reads see one snapshot and writes join its transaction. */
+export interface Reader {
+  db: Db;
+  session?: ClientSession;
+}
+
+/** A reader within one tenant. */
+export interface View extends Reader {
+  tenantId: string;
+}
+
+const INDEX_BUILD_TIMEOUT_MS = 600_000;
+
+/** Not yet connected. It has a mongoose of its own, so an application in the same process keeps its settings. */
+export function createDb(): Db {
+  const mongoose = new Mongoose();
+  mongoose.set({ strictQuery: 'throw', sanitizeFilter: true });
+  const connection = mongoose.createConnection();
+  return {
+    connection,
+    listCache: createListCache(),
+    accounts: connection.model('Account', accountSchema),
+    audit: connection.model('AuditEntry', auditSchema),
+    groups: connection.model('Group', groupSchema),
+    marks: connection.model('Mark', schemaOf<Mark>('marks', { _id: String, at: Date })),
+    memberships: connection.model('Membership', membershipSchema),
+    projects: connection.model('Project', projectSchema),
+    registrations: connection.model('Registration', registrationSchema),
+    roles: connection.model('Role', roleSchema),
+    sessions: connection.model('Session', sessionSchema),
+    tenants: connection.model('Tenant', tenantSchema),
+    tokenKeys: connection.model('TokenKey', tokenKeySchema),
+  };
+}
+
+/** Connects, brings the stored format up to date, and builds the indexes. Replicas may do so at once. */
+export async function openDb({ connection }: Db, { mongoUri, dbTimeoutMs }: StoreSettings): Promise<void> {
+  try {
+    // The revocation promise needs a read to see every earlier write, so these override the URI.
+    await connection.openUri(mongoUri, {
+      readPreference: 'primary',
+      readConcernLevel: 'majority',
+      w: 'majority',
+      ignoreUndefined: true,
+      timeoutMS: dbTimeoutMs,
+      serverSelectionTimeoutMS: dbTimeoutMs,
+      connectTimeoutMS: 2_000,
+      heartbeatFrequencyMS: 1_000,
+    });
+  } catch (error) {
+    const cause = messageOf(error).replace(/\/\/\S*@/g, '//');
+    throw new SettingError('MONGO_URI', `gives no connection: ${cause}`);
+  }
+  const hello = await connection.getClient().db().command({ hello: 1 });
+  if (!hello.setName && hello.msg !== 'isdbgrid') {
+    throw new SettingError(
+      'MONGO_URI',
+      'must name a replica set, since changes are transactions. One member is enough.',
+    );
+  }
+  await migrate(connection);
+  for (const model of Object.values(connection.models)) {
+    await model.createCollection();
+    await model.createIndexes({ timeoutMS: INDEX_BUILD_TIMEOUT_MS });
+  }
+}

@@ -1,0 +1,150 @@
+import { trusted, Types, type Model, type QueryFilter, type UpdateQuery } from 'mongoose';
+import { invalidFields, MeshgateError } from '../../../lib/engine/errors';
+import { LIMITS } from '../limits';
+import type { Db, View } from './db';
+import { readPage, type Filter, type Page, type PageQuery } from './paging';
+import { oneOf, randomId, type StoredRecord } from './schema';
+
+/** The fields that a feature supplies for a new record. */
+export type Fresh<Doc> = Omit<Doc, keyof StoredRecord> & { id?: string; name: string };
+
+const LAST_CHARACTER = '\u{10FFFF}';
+
+const folded = (text: string): string => text.trim().toLowerCase().normalize('NFC');
+
+function lookupKeys(record: { id: string; name: string; email?: string }): Partial<StoredRecord> {
+  const { id, name, email } = record;
+  const keys = [id, email ?? '', name, ...name.split(/\s+/)].map(folded).filter(Boolean);
+  return { sortKey: `${folded(email ?? name)}\t${id}`, searchKeys: [...new Set(keys)] };
+}
+
+/** The records of one kind. Every query here is bound to the view's tenant. */
+export class Table<Doc extends StoredRecord> {
+  constructor(
+    /** As messages and audit kinds spell it. */
+    readonly noun: string,
+    private readonly modelIn: (db: Db) => Model<Doc>,
+    /** Picks this kind out of a collection that holds several. */
+    private readonly partition: Filter = {},
+  ) {}
+
+  private where({ tenantId }: View, filter: Filter): QueryFilter<Doc> {
+    return { ...filter, ...this.partition, tenantId } as QueryFilter<Doc>;
+  }
+
+  notFound(id: string): MeshgateError {
+    return new MeshgateError('not_found', `There is no ${this.noun} "${id}".`);
+  }
+
+  find(view: View, id: string, projection?: string): Promise<Doc | null> {
+    return this.modelIn(view.db)
+      .findOne(this.where(view, { id }), projection, { session: view.session })
+      .lean<Doc>()
+      .exec();
+  }
+
+  async get(view: View, id: string, projection?: string): Promise<Doc> {
+    const record = await this.find(view, id, projection);
+    if (!record) throw this.notFound(id);
+    return record;
+  }
+
+  /** Reads one item more of `longList` than a page shows, so that a long one can be told and left out. */
+  page(
+    view: View,
+    query: PageQuery & { search?: string },
+    filter: Filter,
+    longList?: string,
+  ): Promise<Page<Doc>> {
+    const prefix = folded(query.search ?? '');
+    const range = { $gte: prefix, $lt: prefix + LAST_CHARACTER };
+    const search = prefix ? { searchKeys: trusted({ $elemMatch: range }) } : {};
+    return readPage(this.modelIn(view.db), view, query, {
+      filter: this.where(view, { ...filter, ...search }) as Filter,
+      by: 'sortKey',
+      projection: longList ? { [longList]: { $slice: LIMITS.listInPage + 1 } } : undefined,
+    });
+  }
+
+  /** The ids without repeats. Refuses, by position, each one that names no record. */
+  async references(view: View, field: string, ids: readonly string[]): Promise<string[]> {
+    if (ids.length === 0) return [];
+    const found = await this.modelIn(view.db)
+      .find(this.where(view, { id: oneOf(ids) }), 'id', { session: view.session })
+      .lean<{ id: string }[]>();
+    const known = new Set(found.map(({ id }) => id));
+    const problems = ids.flatMap((id, index) =>
+      known.has(id) ? [] : { field: `${field}[${index}]`, message: `there is no ${this.noun} "${id}"` },
+    );
+    if (problems.length > 0) throw invalidFields(problems);
+    return [...new Set(ids)];
+  }
+
+  async insert(view: View, fields: Fresh<Doc>): Promise<Doc> {
+    const { db, session, tenantId } = view;
+    const model = this.modelIn(db);
+    const id = fields.id ?? randomId();
+    if (await model.exists({ tenantId, id } as QueryFilter<Doc>).session(session ?? null)) {
+      throw new MeshgateError('conflict', `The id "${id}" is in use.`);
+    }
+    const now = new Date();
+    const stamps = { _id: new Types.ObjectId(), tenantId, id, version: 1, createdAt: now, updatedAt: now };
+    const record = { ...fields, ...stamps, ...lookupKeys({ ...fields, id }) } as unknown as Doc;
+    await model.insertMany([record], { session, lean: true });
+    return record;
+  }
+
+  /** A field of `changes` that is `undefined` stays as it is. */
+  async update(view: View, before: Doc, changes: Partial<Doc>): Promise<Doc> {
+    const given = Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== undefined));
+    const stamps = { version: before.version + 1, updatedAt: new Date() };
+    const $set = { ...given, ...stamps, ...lookupKeys({ ...before, ...given }) };
+    await this.modelIn(view.db).updateOne(this.where(view, { id: before.id }), { $set } as UpdateQuery<Doc>, {
+      session: view.session,
+    });
+    return { ...before, ...$set };
+  }
+
+  async remove(view: View, id: string): Promise<void> {
+    await this.modelIn(view.db).deleteOne(this.where(view, { id }), { session: view.session });
+  }
+
+  /** Takes `id` out of the list `field` of every record, so that a later record with that id inherits nothing. */
+  async pull(view: View, field: keyof Doc & string, id: string, counter?: keyof Doc & string): Promise<void> {
+    const update = {
+      $pull: { [field]: id },
+      $inc: { version: 1, ...(counter && { [counter]: -1 }) },
+      $set: { updatedAt: new Date() },
+    };
+    await this.modelIn(view.db).updateMany(this.where(view, { [field]: id }), update as UpdateQuery<Doc>, {
+      session: view.session,
+    });
+  }
+}
+
+export interface RecordAnswer {
+  id: string;
+  tenantId?: string;
+  name: string;
+  version: number;
+  createdAt: string;
+  updatedAt: string;
+}
+
+export function presentRecord({
+  id,
+  tenantId,
+  name,
+  version,
+  createdAt,
+  updatedAt,
+}: StoredRecord): RecordAnswer {
+  return {
+    id,
+    tenantId,
+    name,
+    version,
+    createdAt: createdAt.toISOString(),
+    updatedAt: updatedAt.toISOString(),
+  };
+}
