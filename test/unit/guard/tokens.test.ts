@@ -1,0 +1,46 @@
+import { generateKeyPairSync } from 'node:crypto';
+import jwt from 'jsonwebtoken';
+import { TokenVerifier } from '../../../lib/mesh/token-verifier';
+
+const { privateKey, publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+const trust: any = {
+  issuer: 'iss',
+  audience: 'aud',
+  keys: [{ kid: 'k', ...publicKey.export({ format: 'jwk' }) }],
+};
+const header = { alg: 'ES256', typ: 'at+jwt', kid: 'k' };
+const token = () =>
+  jwt.sign({ sub: 'u', tid: 't', sid: 's' }, privateKey, {
+    header,
+    issuer: 'iss',
+    audience: 'aud',
+    expiresIn: 60,
+  });
+
+function afterOneCheck() {
+  const verifier = new TokenVerifier(10);
+  const known = token();
+  verifier.trust(trust);
+  expect(verifier.verify(known)).toBe(verifier.recall(known));
+  return { verifier, known };
+}
+
+afterEach(() => jest.useRealTimers());
+
+test('a verified token is not remembered past its expiry', () => {
+  jest.useFakeTimers();
+  const { verifier, known } = afterOneCheck();
+  jest.advanceTimersByTime(60_000);
+  expect(verifier.recall(known)).toBeUndefined();
+  jest.advanceTimersByTime(33_000);
+  expect(() => verifier.verify(known)).toThrow('has expired');
+});
+
+test.each([{ keys: [] }, { issuer: 'other' }, { audience: 'other' }])(
+  'a remembered token fails after %j',
+  (change) => {
+    const { verifier, known } = afterOneCheck();
+    verifier.trust({ ...trust, ...change });
+    expect(() => verifier.verify(known)).toThrow('is not valid');
+  },
+);
