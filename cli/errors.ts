@@ -13,3 +13,11 @@ export function messageOf(error: unknown): string {
     ? String(error.message)
     : String(error);
 }
+
+const PROGRAMMING_ERRORS = [TypeError, ReferenceError, SyntaxError, RangeError];
+
+/** The message alone, unless the error is a fault in code, where the stack is what helps. */
+export function describeFailure(error: unknown): string {
+  const isFault = PROGRAMMING_ERRORS.some((kind) => error instanceof kind);
+  return (isFault ? (error as Error).stack : undefined) ?? messageOf(error);
+}

@@ -7,6 +7,8 @@ export const GATEWAY_SERVICE = 'api-gateway';
 /** The name shared by services that have no credentials of their own. For development only. */
 export const GUEST = 'guest';
 
+export const DEFAULT_ADMIN_EMAIL = 'admin@example.com';
+
 export interface ServiceSecrets {
   natsPassword: string;
   clientSecret: string;
@@ -26,11 +28,20 @@ export function generatePassword(): string {
   return `p${randomBytes(24).toString('hex')}`;
 }
 
+/** 120 random bits, with nothing that a shell or a double click would split. */
+export function generateAdminPassword(): string {
+  return randomBytes(15).toString('hex');
+}
+
+export function generateServiceSecrets(): ServiceSecrets {
+  return { natsPassword: generatePassword(), clientSecret: generateSecret() };
+}
+
 /** Secrets for svc-auth, the gateway and the named services. Whatever `existing` holds is kept. */
 export function generateMeshSecrets(names: readonly string[], existing?: MeshSecrets): MeshSecrets {
   const fresh = [GATEWAY_SERVICE, ...names].map((name): [string, ServiceSecrets] => [
     name,
-    { natsPassword: generatePassword(), clientSecret: generateSecret() },
+    generateServiceSecrets(),
   ]);
   return {
     rootKey: existing?.rootKey ?? generateSecret(),

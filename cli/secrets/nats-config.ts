@@ -2,9 +2,13 @@ import { AUTH_SERVICE } from '../../lib/mesh/protocol';
 import { GUEST } from './mesh-secrets';
 import type { MeshSecrets } from './mesh-secrets';
 
-export interface NatsUser {
+export interface NatsLogin {
+  /** The service's name. */
   name: string;
   password: string;
+}
+
+export interface NatsUser extends NatsLogin {
   /** Subjects that it may subscribe to, less those in `deny`. */
   allow: string[];
   deny?: string[];
@@ -18,14 +22,10 @@ const BROADCASTS = ['DISCOVER', 'INFO', 'HEARTBEAT', 'PING', 'DISCONNECT'];
  * One user for each service. It hears broadcasts (`MOL.<packet>`) and packets for its own nodes
  * (`MOL.<packet>.<service>-node.<host>`). The guest hears any node but those of the other users.
  */
-export function natsUsers(secrets: MeshSecrets, namespace?: string): NatsUser[] {
+export function limitedUsers(logins: readonly NatsLogin[], namespace?: string): NatsUser[] {
   const prefix = namespace ? `MOL-${namespace}` : 'MOL';
   const everything = [`${prefix}.>`];
   const nodesOf = (service: string): string => `${prefix}.*.${service}-node.>`;
-  const logins = [
-    { name: AUTH_SERVICE, password: secrets.authNatsPassword },
-    ...Object.entries(secrets.services).map(([name, { natsPassword }]) => ({ name, password: natsPassword })),
-  ];
   const others = logins.filter(({ name }) => name !== GUEST).map(({ name }) => nodesOf(name));
   return logins.map((login) => ({
     ...login,
@@ -34,6 +34,14 @@ export function natsUsers(secrets: MeshSecrets, namespace?: string): NatsUser[] 
       : { allow: [...BROADCASTS.map((packet) => `${prefix}.${packet}`), nodesOf(login.name)] }),
     publish: everything,
   }));
+}
+
+export function natsUsers(secrets: MeshSecrets, namespace?: string): NatsUser[] {
+  const logins = [
+    { name: AUTH_SERVICE, password: secrets.authNatsPassword },
+    ...Object.entries(secrets.services).map(([name, { natsPassword }]) => ({ name, password: natsPassword })),
+  ];
+  return limitedUsers(logins, namespace);
 }
 
 const list = (subjects: string[]): string => `[${subjects.map((item) => JSON.stringify(item)).join(', ')}]`;

@@ -38,11 +38,18 @@ async function download(url: string): Promise<Buffer> {
   return Buffer.from(await response.arrayBuffer());
 }
 
-async function downloadNats(dir: string, env: Env): Promise<string> {
+/** The vendor's archive for this platform, and the folder and binary in it. */
+export function natsArchive(): { file: string; folder: string; binary: string } {
   const windows = process.platform === 'win32';
   const system = windows ? 'windows' : process.platform;
   const folder = `nats-server-${NATS_VERSION}-${system}-${process.arch === 'x64' ? 'amd64' : process.arch}`;
-  const file = `${folder}.${windows ? 'zip' : 'tar.gz'}`;
+  return windows
+    ? { file: `${folder}.zip`, folder, binary: 'nats-server.exe' }
+    : { file: `${folder}.tar.gz`, folder, binary: 'nats-server' };
+}
+
+async function downloadNats(dir: string, env: Env): Promise<string> {
+  const { file, folder, binary } = natsArchive();
   const release = `${textSetting(env, 'NATS_DOWNLOAD_MIRROR') ?? NATS_RELEASES}/${NATS_VERSION}`;
   const sums = (await download(`${release}/SHA256SUMS`)).toString().split('\n');
   const archive = await download(`${release}/${file}`);
@@ -52,7 +59,7 @@ async function downloadNats(dir: string, env: Env): Promise<string> {
   }
   await writeFile(join(dir, file), archive);
   await run('tar', ['-xf', file], { cwd: dir });
-  return join(dir, folder, windows ? 'nats-server.exe' : 'nats-server');
+  return join(dir, folder, binary);
 }
 
 async function downloadMongod(dir: string): Promise<string> {

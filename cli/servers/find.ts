@@ -33,7 +33,7 @@ const runs = (path: string): Promise<boolean> =>
 
 const lastLine = (error: unknown): string => messageOf(error).trim().split('\n').at(-1)?.trim() ?? '';
 
-function cacheDir(env: Env): string {
+export function cacheDir(env: Env): string {
   const base = textSetting(env, 'XDG_CACHE_HOME') ?? join(homedir(), '.cache');
   return resolve(textSetting(env, 'MESHGATE_CACHE_DIR') ?? join(base, 'meshgate'));
 }

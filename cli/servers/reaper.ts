@@ -3,24 +3,14 @@ import type { Socket } from 'node:net';
 
 /**
  * Runs in a process of its own, and reads lines that each list the pids to watch. Its input ends when the
- * parent dies, even by SIGKILL; it then stops what the last line listed. It is text so that it runs the same
+ * parent dies, even by SIGKILL; it then kills what the last line listed. It is text so that it runs the same
  * from source and from the build.
  */
 const REAPER = `
 let pids = [];
-const signal = (name) => (pid) => { try { return process.kill(pid, name); } catch { return false; } };
 require('node:readline').createInterface({ input: process.stdin })
   .on('line', (line) => { pids = JSON.parse(line); })
-  .on('close', () => {
-    pids = pids.filter(signal('SIGTERM'));
-    const deadline = Date.now() + 3000;
-    const check = () => {
-      pids = pids.filter(signal(0));
-      if (Date.now() > deadline) pids.forEach(signal('SIGKILL'));
-      else if (pids.length > 0) setTimeout(check, 50);
-    };
-    check();
-  });
+  .on('close', () => { for (const pid of pids) try { process.kill(pid, 'SIGKILL'); } catch {} });
 `;
 
 const watched = new Set<number>();

@@ -40,7 +40,7 @@ export async function spawnService(bus: Bus, name: string, options: SpawnOptions
     METRICS_HOST: LOOPBACK,
     ...options.env,
   };
-  const args = [...CLI, 'start', options.file ?? name];
+  const args = [...CLI, 'start', ...(options.file ? [options.file, '--name', name] : [name])];
   const logFile = join(bus.dir, `${name}-${port}.log`);
   const launch = () => new Child({ name, command: process.execPath, args, env, cwd: bus.dir, logFile });
 

@@ -1,0 +1,20 @@
+import { text } from 'node:stream/consumers';
+import { textSetting } from '../../lib/mesh/env';
+import { resetAdmin } from '../../services/svc-auth/admin-reset';
+import { DEFAULT_ADMIN_EMAIL, generateAdminPassword } from '../secrets/mesh-secrets';
+
+export interface ResetOptions {
+  email?: string;
+  passwordStdin?: boolean;
+}
+
+export async function adminReset(options: ResetOptions): Promise<void> {
+  const { env } = process;
+  const email = options.email ?? textSetting(env, 'ADMIN_EMAIL') ?? DEFAULT_ADMIN_EMAIL;
+  const password = options.passwordStdin
+    ? (await text(process.stdin)).replace(/\r?\n$/, '')
+    : generateAdminPassword();
+  await resetAdmin({ env, email, password });
+  console.log(`${email} is an active platform admin, and all their sessions have ended.`);
+  if (!options.passwordStdin) console.log(`Password: ${password}`);
+}

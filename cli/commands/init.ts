@@ -1,0 +1,79 @@
+import { join } from 'node:path';
+import { AUTH_SERVICE } from '../../lib/mesh/protocol';
+import { formatEnvFile, readEnvText } from '../env-file';
+import { CliError } from '../errors';
+import { makePrivateDir, writePrivateFile } from '../private-file';
+import { MONGO, natsLogins, newDeployment, newService, readDeployment } from '../secrets/deployment';
+import { serviceAccounts, settingOf } from '../secrets/deployment';
+import type { Deployment, Layout } from '../secrets/deployment';
+import { GUEST } from '../secrets/mesh-secrets';
+import { limitedUsers, natsConfig } from '../secrets/nats-config';
+
+export interface InitOptions extends Layout {
+  service?: string[];
+}
+
+const NAME = /^[A-Za-z0-9][\w-]{0,62}$/;
+const HOST = /^([\w.-]+|\[[\da-f:]+\]):\d{1,5}$/i;
+const NATS_HEADER =
+  '# "meshgate init" rewrites this file from the env files beside it. To add TLS or a cluster,\n' +
+  '# include it from a configuration of your own.\n';
+
+function checkOptions({ service = [], natsHost, mongoHost, namespace, adminEmail }: InitOptions): void {
+  const check = (flag: string, value: string | undefined, form: RegExp, expected: string): void => {
+    if (value === undefined || form.test(value)) return;
+    throw new CliError(`${flag} must be ${expected}, not ${JSON.stringify(value)}.`);
+  };
+  for (const name of service) {
+    check('--service', name, NAME, 'letters, digits, "-" and "_"');
+    // Nodes take any node id with svc-auth as a word for svc-auth's own.
+    if ([MONGO, GUEST].includes(name) || `-${name}-`.includes(`-${AUTH_SERVICE}-`)) {
+      throw new CliError(`--service ${name} is a reserved name.`);
+    }
+  }
+  check('--nats-host', natsHost, HOST, 'host:port');
+  check('--mongo-host', mongoHost, HOST, 'host:port');
+  check('--namespace', namespace, NAME, 'letters, digits, "-" and "_"');
+  check('--admin-email', adminEmail, /^[^\s@"'`]+@[^\s@]+$/, 'an email address');
+}
+
+/** Changes that one line, and leaves the operator's other lines as they are. */
+async function updateAccounts(dir: string, deployment: Deployment): Promise<void> {
+  const accounts = serviceAccounts(deployment);
+  if (accounts === deployment.get(AUTH_SERVICE)?.AUTH_SERVICE_ACCOUNTS) return;
+  const path = join(dir, `${AUTH_SERVICE}.env`);
+  const others = readEnvText(path).replace(/^[ \t]*(export\s+)?AUTH_SERVICE_ACCOUNTS\s*=.*\r?\n?/gm, '');
+  await writePrivateFile(path, `${others.trimEnd()}\nAUTH_SERVICE_ACCOUNTS=${accounts}\n`);
+}
+
+export async function init(dir: string, options: InitOptions): Promise<void> {
+  checkOptions(options);
+  const { service: services = [], ...layout } = options;
+  await makePrivateDir(dir);
+  const existing = readDeployment(dir);
+  const isNew = existing.size === 0;
+  if (!isNew && Object.keys(layout).length > 0) {
+    throw new CliError(
+      `${dir} already holds a deployment, so only --service applies. Edit its files for the rest.`,
+    );
+  }
+  const deployment = isNew ? newDeployment(layout) : new Map(existing);
+  settingOf(deployment, AUTH_SERVICE, 'AUTH_ROOT_KEY');
+  for (const name of services) if (!deployment.has(name)) deployment.set(name, newService(deployment, name));
+  const users = limitedUsers(natsLogins(deployment), deployment.get(AUTH_SERVICE)?.NAMESPACE);
+
+  const added = [...deployment].filter(([name]) => !existing.has(name));
+  for (const [name, settings] of added) {
+    const path = join(dir, `${name}.env`);
+    await writePrivateFile(path, formatEnvFile(`Secret settings for ${name} alone.`, settings));
+    console.log(`Wrote ${path}`);
+  }
+  await updateAccounts(dir, deployment);
+  await writePrivateFile(join(dir, 'nats.conf'), NATS_HEADER + natsConfig(users));
+  console.log(`Wrote ${join(dir, 'nats.conf')}`);
+  console.log(
+    isNew
+      ? `The first admin's sign-in is in ${join(dir, `${AUTH_SERVICE}.env`)}. Back this folder up, and never commit it.`
+      : `Existing secrets were kept. Reload nats-server and restart ${AUTH_SERVICE} to admit new services.`,
+  );
+}

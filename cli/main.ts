@@ -1,0 +1,89 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import type { ResetOptions } from './commands/admin-reset';
+import type { InitOptions } from './commands/init';
+import type { RoutesOptions } from './commands/routes';
+import type { StartOptions } from './commands/start';
+import { loadEnvFiles } from './env-file';
+import { describeFailure } from './errors';
+
+/* eslint-disable @typescript-eslint/no-require-imports -- A process loads the code of its own command only. */
+const commands = {
+  dev: () => require('./commands/dev') as typeof import('./commands/dev'),
+  init: () => require('./commands/init') as typeof import('./commands/init'),
+  start: () => require('./commands/start') as typeof import('./commands/start'),
+  reset: () => require('./commands/admin-reset') as typeof import('./commands/admin-reset'),
+  routes: () => require('./commands/routes') as typeof import('./commands/routes'),
+};
+const { version } = require('meshgate/package.json') as { version: string };
+/* eslint-enable @typescript-eslint/no-require-imports */
+
+const EXIT_FAILURE = 1;
+const EXIT_USAGE = 2;
+
+const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+/** Not `--env-file`: Node takes that flag for itself, wherever it stands. */
+function withSettings(command: Command): Command {
+  return command
+    .option('-e, --env <file>', 'read settings from a file, in place of .env; repeatable', collect)
+    .hook('preAction', () => loadEnvFiles(command.opts<{ env?: string[] }>().env));
+}
+
+const program = new Command('meshgate')
+  .description('Authentication and authorization for a Moleculer mesh')
+  .version(version)
+  .showHelpAfterError('(add --help for usage)')
+  .exitOverride();
+
+withSettings(program.command('dev'))
+  .description('run MongoDB, NATS, svc-auth, two gateways and the examples on 127.0.0.1')
+  .addHelpText(
+    'after',
+    '\nSettings: PORT (3000), DATA_DIR (.data), ADMIN_EMAIL, ADMIN_PASSWORD, MONGO_URI, TRANSPORTER, AUTH_LEASE_MS',
+  )
+  .action(() => commands.dev().dev(process.env, __filename));
+
+program
+  .command('init')
+  .description('write the keys, service accounts and NATS configuration of a deployment')
+  .argument('[dir]', 'the folder to write; what it already holds is kept', 'secrets')
+  .option('-s, --service <name>', 'add a service of yours; repeatable', collect)
+  .option('--nats-host <host:port>', 'where services reach NATS (default: nats:4222)')
+  .option('--mongo-host <host:port>', 'where svc-auth reaches MongoDB (default: mongo:27017)')
+  .option('--namespace <name>', 'the Moleculer namespace of the mesh')
+  .option('--admin-email <email>', 'the first platform admin (default: admin@example.com)')
+  .action((dir: string, options: InitOptions) => commands.init().init(dir, options));
+
+withSettings(program.command('start'))
+  .description('run one service until SIGTERM or SIGINT')
+  .argument('<service...>', 'api-gateway, svc-auth, or your service files or folders to run behind the guard')
+  .option(
+    '--name <name>',
+    "the node's service name, which its NATS user must allow (default: AUTH_CLIENT_ID)",
+  )
+  .action((services: string[], options: StartOptions) => commands.start().start(services, options));
+
+withSettings(program.command('admin').description('manage platform admins').command('reset'))
+  .description("make an active platform admin with a new password; needs svc-auth's settings")
+  .option('--email <email>', 'whom to reset or create (default: ADMIN_EMAIL, or admin@example.com)')
+  .option('--password-stdin', 'read the password from standard input, in place of generating one')
+  .action((options: ResetOptions) => commands.reset().adminReset(options));
+
+withSettings(program.command('routes'))
+  .description('list each route with its tag, and fail if an action has none')
+  .argument('<service...>', 'service files or folders; they are loaded, never started')
+  .option('--json', 'print JSON')
+  .action((services: string[], options: RoutesOptions) => commands.routes().routes(services, options));
+
+function exitCodeOf(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_USAGE;
+  console.error(`meshgate: ${describeFailure(error)}`);
+  return EXIT_FAILURE;
+}
+
+// A user's module may leave a timer or a socket open, so the process ends once its output is written.
+void program
+  .parseAsync()
+  .then(() => 0, exitCodeOf)
+  .then((code) => process.stdout.write('', () => process.stderr.write('', () => process.exit(code))));

@@ -1,0 +1,104 @@
+import { readdirSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { AUTH_SERVICE } from '../../lib/mesh/protocol';
+import { publicKeyTextOf } from '../../lib/mesh/signing';
+import { readEnvFile } from '../env-file';
+import type { Settings } from '../env-file';
+import { CliError } from '../errors';
+import {
+  authSettings,
+  DEFAULT_ADMIN_EMAIL,
+  GATEWAY_SERVICE,
+  generateAdminPassword,
+  generateMeshSecrets,
+  generatePassword,
+  generateServiceSecrets,
+  nodeSettings,
+} from './mesh-secrets';
+import type { NatsLogin } from './nats-config';
+
+/**
+ * The settings of each service, by its name. The env files are the only record of a deployment, so a key
+ * that an operator has replaced in them stays replaced.
+ */
+export type Deployment = Map<string, Settings>;
+
+export const MONGO = 'mongo';
+
+export interface Layout {
+  natsHost?: string;
+  mongoHost?: string;
+  namespace?: string;
+  adminEmail?: string;
+}
+
+export function readDeployment(dir: string): Deployment {
+  const files = readdirSync(dir).filter((file) => /.\.env$/.test(file));
+  return new Map(files.map((file) => [basename(file, '.env'), readEnvFile(join(dir, file))]));
+}
+
+export function newDeployment(layout: Layout): Deployment {
+  const { natsHost = 'nats:4222', mongoHost = 'mongo:27017', adminEmail = DEFAULT_ADMIN_EMAIL } = layout;
+  const secrets = generateMeshSecrets([]);
+  const shared: Settings = layout.namespace === undefined ? {} : { NAMESPACE: layout.namespace };
+  const mongo = {
+    MONGO_HOST: mongoHost,
+    MONGO_KEY: generatePassword(),
+    MONGO_ROOT_PASSWORD: generatePassword(),
+    MONGO_APP_PASSWORD: generatePassword(),
+  };
+  const auth = {
+    ...authSettings(secrets, natsHost),
+    MONGO_URI: `mongodb://meshgate:${mongo.MONGO_APP_PASSWORD}@${mongoHost}/meshgate?replicaSet=rs0`,
+    ADMIN_EMAIL: adminEmail,
+    ADMIN_PASSWORD: generateAdminPassword(),
+  };
+  return new Map<string, Settings>([
+    [MONGO, mongo],
+    [GATEWAY_SERVICE, { ...nodeSettings(secrets, GATEWAY_SERVICE, natsHost), ...shared }],
+    [AUTH_SERVICE, { ...auth, ...shared }],
+  ]);
+}
+
+export function settingOf(deployment: Deployment, service: string, name: string): string {
+  const value = deployment.get(service)?.[name];
+  if (!value)
+    throw new CliError(`${service}.env is missing, or lacks ${name}. Restore it, or use a new folder.`);
+  return value;
+}
+
+/** The settings of a new service, which reaches the same NATS and pins the same keys as the gateway. */
+export function newService(deployment: Deployment, name: string): Settings {
+  const { natsPassword, clientSecret } = generateServiceSecrets();
+  const servers = settingOf(deployment, GATEWAY_SERVICE, 'TRANSPORTER');
+  const namespace = deployment.get(GATEWAY_SERVICE)?.NAMESPACE;
+  return {
+    TRANSPORTER: servers.replaceAll(/\/\/([^@,]*@)?/g, `//${name}:${natsPassword}@`),
+    AUTH_ROOT_PUBLIC_KEY: settingOf(deployment, GATEWAY_SERVICE, 'AUTH_ROOT_PUBLIC_KEY'),
+    AUTH_CLIENT_ID: name,
+    AUTH_CLIENT_SECRET: clientSecret,
+    ...(namespace ? { NAMESPACE: namespace } : {}),
+  };
+}
+
+/** The value of `AUTH_SERVICE_ACCOUNTS` that provisions the account of every service's file. */
+export function serviceAccounts(deployment: Deployment): string {
+  const listed = deployment.get(AUTH_SERVICE)?.AUTH_SERVICE_ACCOUNTS?.split(',') ?? [];
+  const current = [...deployment.values()].flatMap(({ AUTH_CLIENT_ID: id, AUTH_CLIENT_SECRET: secret }) =>
+    id && secret ? [{ id, pair: `${id}:${publicKeyTextOf(secret)}` }] : [],
+  );
+  const others = listed.filter(
+    (pair) => pair.trim() && !current.some(({ id }) => pair.trim().startsWith(`${id}:`)),
+  );
+  return [...others, ...current.map(({ pair }) => pair)].sort().join(',');
+}
+
+export function natsLogins(deployment: Deployment): NatsLogin[] {
+  return [...deployment.keys()].sort().flatMap((name) => {
+    const TRANSPORTER = deployment.get(name)?.TRANSPORTER;
+    if (TRANSPORTER === undefined) return [];
+    const url = URL.parse(TRANSPORTER.split(',')[0] ?? '');
+    if (url?.username === name && url.password) return [{ name, password: decodeURIComponent(url.password) }];
+    throw new CliError(`TRANSPORTER in ${name}.env must be nats://${name}:<password>@<host>.`);
+  });
+}

@@ -1,0 +1,12 @@
+import type { BrokerOptions } from 'moleculer';
+import { requiredSetting, textSetting } from './lib/mesh/env';
+import { withGuard } from './lib/mesh/guard/with-guard';
+
+/** Options for moleculer-runner: each service that it loads runs behind the guard. */
+export default function brokerOptions(): BrokerOptions {
+  const env = { ...process.env };
+  const service = textSetting(env, 'SERVICE_NAME') ?? requiredSetting(env, 'AUTH_CLIENT_ID');
+  // The runner would put the bare URL in place of the transporter, and so drop TLS and the reconnect settings.
+  delete process.env.TRANSPORTER;
+  return withGuard(service, {}, { env });
+}
