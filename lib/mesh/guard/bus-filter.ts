@@ -4,6 +4,9 @@ import { AUTH_SERVICE } from '../protocol';
 import { withoutIdentity } from './meta';
 import type { Middleware } from './middleware';
 
+// A sender's id becomes part of the subject of each reply, where white space would end the subject.
+const NODE_ID = /^[^\s*>]{1,256}$/;
+
 const isAuthName = (name: unknown): boolean => `${String(name)}.`.startsWith(`${AUTH_SERVICE}.`);
 
 function posesAsAuth(service: unknown): boolean {
@@ -19,8 +22,11 @@ export function busFilter(): Middleware {
     name: 'MeshgateBusFilter',
     transitMessageHandler: (next) => (command, packet) => {
       const { payload } = packet;
-      if (command === 'RES' && isRecord(payload)) payload.meta = withoutIdentity(payload.meta);
-      if (command === 'INFO' && isRecord(payload) && !mayServeAuth(payload.sender)) {
+      if (!isRecord(payload) || typeof payload.sender !== 'string' || !NODE_ID.test(payload.sender)) {
+        return Promise.resolve(false);
+      }
+      if (command === 'RES') payload.meta = withoutIdentity(payload.meta);
+      if (command === 'INFO' && !mayServeAuth(payload.sender)) {
         const services: unknown[] = Array.isArray(payload.services) ? payload.services : [];
         payload.services = services.filter((service) => !posesAsAuth(service));
       }
