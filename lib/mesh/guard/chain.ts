@@ -4,6 +4,7 @@ import { coverage } from './coverage';
 import { forwarding } from './forwarding';
 import type { GuardHost } from './middleware';
 import { replyCache } from './reply-cache';
+import { wholeSchemas } from './whole-schemas';
 
 /**
  * Broker options with the guard in place. Middlewares are listed from the handler outwards, so admission runs
@@ -26,6 +27,7 @@ export function guardedOptions(
     forwarding(host),
     replyCache(),
     coverage(),
+    wholeSchemas(),
     ...around,
   ];
   return {
