@@ -1,14 +1,16 @@
 import { INTERNAL_MIDDLEWARES, type BrokerOptions } from 'moleculer';
 import { admission, recheck, type Traffic } from './admission';
 import { coverage } from './coverage';
+import { explain } from './explain';
 import { forwarding } from './forwarding';
 import type { GuardHost } from './middleware';
+import { policy } from './policy';
 import { replyCache } from './reply-cache';
 import { wholeSchemas } from './whole-schemas';
 
 /**
  * Broker options with the guard in place. Middlewares are listed from the handler outwards, so admission runs
- * before a cached reply, a fallback or a user's middleware can answer. Validation comes straight after it.
+ * before a cached reply, a fallback or a user's middleware can answer. Then come validation and policies.
  */
 export function guardedOptions(
   options: BrokerOptions,
@@ -21,6 +23,7 @@ export function guardedOptions(
     recheck(host),
     ...(options.middlewares ?? []),
     ...internal.filter((name) => name !== 'Validator'),
+    policy(host),
     ...internal.filter((name) => name === 'Validator'),
     ...(options.hotReload ? ['HotReload'] : []),
     admission(host, traffic),
@@ -29,6 +32,7 @@ export function guardedOptions(
     coverage(),
     wholeSchemas(),
     ...around,
+    explain(host),
   ];
   return {
     ...options,

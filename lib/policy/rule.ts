@@ -1,0 +1,72 @@
+import type { DataScope } from '../core/grant-set';
+import { isRecord } from '../core/values';
+import type { User } from '../engine/caller';
+
+export const OPERATIONS = ['read', 'create', 'update', 'delete', 'list', 'none'] as const;
+
+/** What an action does to its record. `'none'` is for an action that touches no record. */
+export type Operation = (typeof OPERATIONS)[number];
+
+export type Params = Record<string, unknown>;
+
+/** A MongoDB condition. */
+export type Filter = Record<string, unknown>;
+
+/** The caller sees all of a denial's reason. */
+export interface Reason {
+  code: string;
+  params?: Record<string, unknown>;
+}
+
+export interface Verdict {
+  effect: 'ALLOW' | 'DENY' | 'SKIP';
+  reason?: Reason;
+}
+
+/** What a rule may know of a call, beside the user and the record. */
+export interface PolicyCall {
+  readonly operation: Operation;
+  /** How far layer 1 found the caller's permission to reach. */
+  readonly scope: DataScope;
+  /** Validated. */
+  readonly params: Readonly<Params>;
+  /** Whether the caller also holds another permission. A platform admin holds all. */
+  can(permission: string): boolean;
+}
+
+/** Rules also run for explanations, so they must change nothing. */
+export interface Rule<Resource = unknown> {
+  /** Shown in traces. */
+  readonly name: string;
+  /** Lowest first. Default 100, which is after the shipped rules. */
+  readonly priority?: number;
+  /** Asked at start-up for each permission in an action's tag. Without it, the rule applies to all. */
+  supports?(permission: string): boolean;
+  check(user: User, permission: string, resource: Resource, call: PolicyCall): Verdict | PromiseLike<Verdict>;
+  /** Matches exactly the records that `check` lets the user read: `{}` for all, `false` for none. */
+  filter?(user: User, permission: string, call: PolicyCall): Filter | false | PromiseLike<Filter | false>;
+}
+
+/** Is recorded, and the run goes on: a later rule can still deny. */
+export const allow = (): Verdict => ({ effect: 'ALLOW' });
+
+export const skip = (): Verdict => ({ effect: 'SKIP' });
+
+/** Ends the run with a 403. The code `not_found` answers instead as if there were no such record. */
+export const deny = (code: string, params?: Record<string, unknown>): Verdict => ({
+  effect: 'DENY',
+  reason: params ? { code, params } : { code },
+});
+
+export const NOT_FOUND = 'not_found';
+
+/** A copy of a well-formed verdict, or else `undefined`. */
+export function readVerdict(answer: unknown): Verdict | undefined {
+  if (!isRecord(answer)) return undefined;
+  const { effect, reason } = answer;
+  if (effect !== 'ALLOW' && effect !== 'DENY' && effect !== 'SKIP') return undefined;
+  if (reason == null) return effect === 'DENY' ? deny('denied') : { effect };
+  if (!isRecord(reason) || typeof reason.code !== 'string' || reason.code === '') return undefined;
+  if (reason.params != null && !isRecord(reason.params)) return undefined;
+  return { effect, reason: { code: reason.code, ...(reason.params && { params: reason.params }) } };
+}

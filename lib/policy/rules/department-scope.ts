@@ -1,0 +1,35 @@
+import { idText } from '../../core/values';
+import type { User } from '../../engine/caller';
+import { holds, moves, stored } from '../attributes';
+import { allow, deny, skip, type Rule } from '../rule';
+import { limitedBy, type RoleOptions } from './options';
+
+export interface DepartmentScopeOptions extends RoleOptions {
+  /** The record's field. Default `'departmentId'`. */
+  field?: string;
+  /** The user's department. Default: their attribute `departmentId`. A user without one reaches nothing. */
+  of?(user: User): unknown;
+}
+
+/** Keeps holders of `roles` to records of their own department, before and after a write. */
+export function departmentScope(options: DepartmentScopeOptions): Rule {
+  const { field = 'departmentId', of = (user) => user.attributes.departmentId, supports } = options;
+  const isLimited = limitedBy('departmentScope', options);
+  return {
+    name: 'DepartmentScope',
+    priority: 60,
+    supports,
+    check(user, _permission, resource, { operation }) {
+      if (operation === 'none' || !isLimited(user)) return skip();
+      const home = idText(of(user));
+      if (home === undefined) return deny('no_department');
+      if (!holds(stored(resource), field, home)) return deny('other_department');
+      return moves(resource, field, home, operation === 'create') ? deny('leaves_department') : allow();
+    },
+    filter(user) {
+      if (!isLimited(user)) return {};
+      const home = idText(of(user));
+      return home !== undefined && { [field]: home };
+    },
+  };
+}

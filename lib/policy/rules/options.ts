@@ -1,0 +1,33 @@
+import type { User } from '../../engine/caller';
+
+export interface RuleOptions {
+  /** The permissions that the rule applies to. Default: all. */
+  supports?(permission: string): boolean;
+}
+
+export interface RoleOptions extends RuleOptions {
+  /** The ids of the roles whose holders the rule limits. Platform admins are never limited. */
+  roles: readonly string[];
+  /** Roles that lift the limit, such as one that inherits a limited role. */
+  unless?: readonly string[];
+}
+
+/** A misspelled or empty option would leave a rule that limits nobody. */
+export function names(value: unknown, option: string, min = 1): readonly string[] {
+  const isList = Array.isArray(value) && value.every((item) => typeof item === 'string' && item !== '');
+  if (isList && value.length >= min) return [...value];
+  throw new TypeError(`${option} must be a list of ${min > 0 ? 'one or more ' : ''}names.`);
+}
+
+export function limitedBy(rule: string, options: RoleOptions): (user: User) => boolean {
+  const roles = names(options.roles, `${rule}: roles`);
+  const unless = names(options.unless ?? [], `${rule}: unless`, 0);
+  const hasAny = (user: User, wanted: readonly string[]): boolean =>
+    wanted.some((role) => user.roles.includes(role));
+  return (user) => !user.isAdmin && hasAny(user, roles) && !hasAny(user, unless);
+}
+
+/** A platform admin owns nothing in another tenant, where someone else may have the same id. */
+export function ownerIdOf(user: User): string | undefined {
+  return user.tenantId === user.homeTenantId ? user.id : undefined;
+}
