@@ -54,7 +54,7 @@ export class LeasedDirectory implements Directory {
         evict: (changes) => {
           if (changes.some(({ affected }) => affectsNodes(affected))) this.cache.evict(madeStaleBy(changes));
         },
-        reset: () => void this.cache.evict(() => true),
+        reset: (past = -1) => void this.cache.evict(({ revision }) => revision > past),
         trust: (tokens) => this.tokens.trust(tokens),
       },
       logger,

@@ -8,7 +8,8 @@ import { affectsNodes, type Change, type Position, type TokenTrust } from './pro
 /** What a lease keeps true. Each method is synchronous, so nothing is confirmed before it has taken effect. */
 export interface LeasedState {
   evict(changes: readonly Change[]): void;
-  reset(): void;
+  /** Drops every answer, or those that were read from past a revision. */
+  reset(past?: number): void;
   trust(tokens: TokenTrust): void;
 }
 
@@ -109,16 +110,18 @@ export class Lease {
   private async sync(): Promise<void> {
     // The lease counts from before the request, which is before svc-auth can have recorded it.
     const sentAt = { monotonic: performance.now(), wall: Date.now() };
-    const prefer = this.announcer;
+    const { applied, announcer: prefer } = this;
     this.announcer = undefined;
     const timeoutMs = Math.min(Math.max(this.leaseMs / 3, 500), 3000);
     const { changes, head, tokens, leaseMs } = await this.link.call(
       'sync',
-      { instance: this.instance, applied: this.applied },
+      { instance: this.instance, applied },
       { prefer, attempts: 1, timeoutMs: this.isHeld() ? timeoutMs : 3000 },
     );
     if (changes === 'reset') this.state.reset();
     else this.state.evict(changes);
+    // The database may have been restored meanwhile, and the log vouches only for answers up to `applied`.
+    if (!this.isHeld()) this.state.reset(applied?.revision);
     this.state.trust(tokens);
     if (changes === 'reset' || head.revision > this.revision) this.applied = head;
     if (this.stopped) return;

@@ -28,6 +28,7 @@ export class Store<Known extends StoreSettings = StoreSettings> {
     readonly settings: Known,
     readonly logger: Logger,
     broadcast: (event: ChangeEvent) => unknown,
+    onConfirmed?: (seconds: number) => void,
   ) {
     const { leaseMs, logRetention, rootSecrets } = settings;
     const rootKeys = rootSecrets.map(signingKeyOf);
@@ -39,6 +40,7 @@ export class Store<Known extends StoreSettings = StoreSettings> {
       rootKeys,
       logger,
       broadcast,
+      onConfirmed,
     });
   }
 
@@ -79,8 +81,13 @@ export class Auth extends Store<Settings> {
   readonly audit: AuditBatcher;
 
   constructor(broker: ServiceBroker, settings: Settings) {
-    super(settings, loggerOf(broker), (event) => broker.broadcast(PERMISSION_CHANGED, event));
     const { metrics } = nodeOf(broker);
+    super(
+      settings,
+      loggerOf(broker),
+      (event) => broker.broadcast(PERMISSION_CHANGED, event),
+      (seconds) => metrics.revokeSeconds.observe(seconds),
+    );
     this.vault = new Vault(settings.dataSecrets);
     this.signer = new TokenSigner(this.db, this.vault, settings.token);
     this.passwords = new Passwords(settings.hashQueue);

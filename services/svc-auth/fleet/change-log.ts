@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { mongo } from 'mongoose';
 import type { Change, Position } from '../../../lib/mesh/protocol';
+import { readConcernFor } from './read-concern';
 import type { FleetStore } from './store';
 
 /** Past this many changes, emptying a node's cache is cheaper than replaying them. */
@@ -19,7 +20,8 @@ export class ChangeLog {
   }
 
   async head(session?: mongo.ClientSession): Promise<Position> {
-    return positionOf(await this.store.head.findOne({ _id: 'head' }, { session }));
+    const readConcern = readConcernFor(session);
+    return positionOf(await this.store.head.findOne({ _id: 'head' }, { session, readConcern }));
   }
 
   /** Takes the next revision. As a transaction's first write, it puts all changes in one order. */

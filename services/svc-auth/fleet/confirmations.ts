@@ -14,6 +14,7 @@ interface Waiter extends Position {
   commitTime: CommitTime;
   /** Monotonic, and no earlier than the commit. */
   since: number;
+  timer?: NodeJS.Timeout;
   done(): void;
 }
 
@@ -39,7 +40,9 @@ export class Confirmations {
   /** Call only after the commit: a node that takes its lease later reads the change with it. */
   wait({ revision, stamp }: Position, commitTime: CommitTime): Promise<void> {
     return new Promise((done) => {
-      this.waiters.add({ revision, stamp, commitTime, since: performance.now(), done });
+      const waiter = { revision, stamp, commitTime, since: performance.now(), done };
+      this.waiters.add(waiter);
+      this.releaseAfterLease(waiter);
       if (this.watching) this.leasesChanged();
       else void this.watch();
     });
@@ -50,16 +53,21 @@ export class Confirmations {
     if (this.watching) this.alarm.ring();
   }
 
+  /** Needs no database, which may take far longer than a lease to fail. */
+  private releaseAfterLease(waiter: Waiter): void {
+    const leftMs = waiter.since + outlast(this.leases.longestMs) - performance.now();
+    if (leftMs > 0) waiter.timer = setTimeout(() => this.releaseAfterLease(waiter), leftMs);
+    else this.release(waiter);
+  }
+
   private async watch(): Promise<void> {
     this.watching = true;
     let pauseMs = FIRST_PAUSE_MS;
     for (;;) {
-      const waiters = [...this.waiters];
       try {
-        await this.releaseConfirmed(waiters);
+        await this.releaseConfirmed([...this.waiters]);
       } catch (error) {
         this.warn('Cannot read the leases, so changes wait a whole lease.', { error: messageOf(error) });
-        this.release(waiters, ({ since }) => performance.now() - since >= outlast(this.leases.longestMs));
       }
       if (this.waiters.size === 0) break;
       const rung = await this.alarm.sleep(pauseMs);
@@ -79,13 +87,13 @@ export class Confirmations {
       const stamps = await this.stampsAt(session, positions, waiters);
       const now = performance.now();
       // A higher revision alone proves nothing: the node may have it from before a database restore.
-      this.release(waiters, ({ revision, since }) =>
+      const isSafe = ({ revision, since }: Waiter): boolean =>
         holders.every(
           ({ applied, leaseMs }) =>
             (applied && applied.revision >= revision && stamps.get(applied.revision) === applied.stamp) ||
             now - since >= outlast(leaseMs),
-        ),
-      );
+        );
+      for (const waiter of waiters.filter(isSafe)) this.release(waiter);
     });
   }
 
@@ -101,10 +109,9 @@ export class Confirmations {
     return others.length === 0 ? known : new Map([...known, ...(await this.log.stampsAt(session, others))]);
   }
 
-  private release(waiters: Waiter[], isSafe: (waiter: Waiter) => boolean): void {
-    for (const waiter of waiters.filter(isSafe)) {
-      this.waiters.delete(waiter);
-      waiter.done();
-    }
+  private release(waiter: Waiter): void {
+    clearTimeout(waiter.timer);
+    this.waiters.delete(waiter);
+    waiter.done();
   }
 }

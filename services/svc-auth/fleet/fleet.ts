@@ -1,18 +1,17 @@
 import type { KeyObject } from 'node:crypto';
 import type { Connection, mongo } from 'mongoose';
-import pLimit from 'p-limit';
 import { messageOf } from '../../../lib/core/values';
-import { MeshgateError } from '../../../lib/engine/errors';
 import { boundedWarnings, type Logger } from '../../../lib/engine/logger';
 import { Alarm } from '../../../lib/mesh/alarm';
 import { affectsNodes } from '../../../lib/mesh/protocol';
-import type { Affected, Change, ChangeEvent, SyncReply, TokenTrust } from '../../../lib/mesh/protocol';
+import type { Change, ChangeEvent, SyncReply, TokenTrust } from '../../../lib/mesh/protocol';
 import { eventFor } from './change-event';
 import { ChangeLog } from './change-log';
-import { Confirmations, type CommitTime } from './confirmations';
+import { Confirmations } from './confirmations';
 import { holderOf, Leases, positionFrom } from './leases';
 import type { VerifiedCall } from './node-action';
-import { FleetStore, MAJORITY } from './store';
+import { FleetStore } from './store';
+import { Writer, type Outcome, type Work } from './writer';
 
 export interface FleetOptions {
   connection: Connection;
@@ -23,13 +22,8 @@ export interface FleetOptions {
   logger: Logger;
   /** Sends `auth.permission.changed`. It may fail or do nothing: nodes then learn at their next sync. */
   broadcast(event: ChangeEvent): unknown;
-}
-
-export interface Outcome<T> {
-  result: T;
-  affected: Affected;
-  /** Such as `user-updated`. */
-  reason: string;
+  /** Told how long each change that waited for the fleet took, its transaction included. */
+  onConfirmed?(seconds: number): void;
 }
 
 export interface FleetStatus {
@@ -38,10 +32,6 @@ export interface FleetStatus {
   nodes: { nodeId: string; clientId: string; revision: number | null; leaseMs: number; renewedAt: string }[];
 }
 
-type Work<T> = (session: mongo.ClientSession, revision: number) => Promise<T>;
-
-const MAX_QUEUED_CHANGES = 2000;
-const MAX_QUEUE_WAIT_MS = 10_000;
 const TIDY_INTERVAL_MS = 1000;
 
 /** svc-auth's side of revocation: it commits changes, hands out leases, and waits for their holders. */
@@ -50,8 +40,7 @@ export class Fleet {
   private readonly log: ChangeLog;
   private readonly leases: Leases;
   private readonly confirmations: Confirmations;
-  // Transactions that meet on the revision counter back off for long, so a process runs one at a time.
-  private readonly queue = pLimit(1);
+  private readonly writer: Writer;
   private readonly stopSignal = new Alarm();
   private readonly warn: Logger['warn'];
   private tidying?: Promise<void>;
@@ -62,6 +51,7 @@ export class Fleet {
     this.leases = new Leases(this.store, options.leaseMs);
     this.confirmations = new Confirmations(this.store, this.log, this.leases, options.logger);
     this.warn = boundedWarnings(() => options.logger);
+    this.writer = new Writer(this.store, this.log, this.warn);
   }
 
   async start(): Promise<void> {
@@ -80,10 +70,13 @@ export class Fleet {
    * `work` runs again after a conflict, so it must do nothing outside the session.
    */
   async commit<T>(work: Work<Outcome<T>>): Promise<{ result: T; revision: number }> {
-    const { result, reason, change, commitTime } = await this.inTurn(() => this.transact(work));
-    const confirmed = affectsNodes(change.affected) && this.confirmations.wait(change, commitTime);
+    const startedAt = performance.now();
+    const { result, reason, change, commitTime } = await this.writer.write(work);
     void this.announce(change, reason);
-    await confirmed;
+    if (affectsNodes(change.affected)) {
+      await this.confirmations.wait(change, commitTime);
+      this.options.onConfirmed?.((performance.now() - startedAt) / 1000);
+    }
     return { result, revision: change.revision };
   }
 
@@ -126,35 +119,6 @@ export class Fleet {
     }));
     nodes.sort((a, b) => a.nodeId.localeCompare(b.nodeId));
     return { revision, leaseMs: this.options.leaseMs, nodes };
-  }
-
-  private async inTurn<T>(task: () => Promise<T>): Promise<T> {
-    const busy = (): MeshgateError =>
-      new MeshgateError('unavailable', 'Too many changes are queued. Nothing was changed.', {
-        retryAfter: 1,
-      });
-    if (this.queue.pendingCount >= MAX_QUEUED_CHANGES) throw busy();
-    const queuedAt = performance.now();
-    return this.queue(() => {
-      if (performance.now() - queuedAt > MAX_QUEUE_WAIT_MS) throw busy();
-      return task();
-    });
-  }
-
-  private transact<T>(
-    work: Work<Outcome<T>>,
-  ): Promise<{ result: T; reason: string; change: Change; commitTime: CommitTime }> {
-    return this.store.causally(async (session) => {
-      const committed = await session.withTransaction(async () => {
-        const position = await this.log.advance(session);
-        const { result, reason, affected } = await work(session, position.revision);
-        const change = { ...position, affected };
-        await this.log.append(session, change);
-        return { result, reason, change };
-      }, MAJORITY);
-      const { operationTime, clusterTime } = session;
-      return { ...committed, commitTime: { operationTime, clusterTime } };
-    });
   }
 
   private async announce(change: Change, reason: string): Promise<void> {

@@ -34,6 +34,9 @@ export const MAJORITY = {
   writeConcern: { w: 'majority' },
 } as const;
 
+/** Marks svc-auth's connections, so that a replica can tell another's transactions from anyone else's. */
+export const APP_NAME = 'meshgate-svc-auth';
+
 /** The collections behind revocation, and the sessions in which to use them. */
 export class FleetStore {
   constructor(private readonly connection: Connection) {}
@@ -48,6 +51,10 @@ export class FleetStore {
 
   get leases(): mongo.Collection<LeaseDocument> {
     return this.db.collection('leases', MAJORITY);
+  }
+
+  get admin(): mongo.Db {
+    return this.connection.getClient().db('admin');
   }
 
   /** Runs `work` in a session whose reads see its earlier writes, and all that was committed before them. */

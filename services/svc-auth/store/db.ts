@@ -3,6 +3,8 @@ import { messageOf } from '../../../lib/core/values';
 import { SettingError } from '../../../lib/mesh/env';
 import { accountSchema, type Account } from '../accounts/model';
 import { auditSchema, type AuditEntry } from '../audit/model';
+import { ownReadConcern } from '../fleet/read-concern';
+import { APP_NAME } from '../fleet/store';
 import { createListCache, type ListCache } from '../grants/lists';
 import { groupSchema, type Group } from '../groups/model';
 import { tokenKeySchema, type StoredKey } from '../keys/model';
@@ -54,6 +56,7 @@ const INDEX_BUILD_TIMEOUT_MS = 600_000;
 export function createDb(): Db {
   const mongoose = new Mongoose();
   mongoose.set({ strictQuery: 'throw', sanitizeFilter: true });
+  mongoose.plugin(ownReadConcern);
   const connection = mongoose.createConnection();
   return {
     connection,
@@ -85,6 +88,7 @@ export async function openDb({ connection }: Db, { mongoUri, dbTimeoutMs }: Stor
       serverSelectionTimeoutMS: dbTimeoutMs,
       connectTimeoutMS: 2_000,
       heartbeatFrequencyMS: 1_000,
+      appName: APP_NAME,
     });
   } catch (error) {
     const cause = messageOf(error).replace(/\/\/\S*@/g, '//');

@@ -1,0 +1,52 @@
+import type { mongo } from 'mongoose';
+import { messageOf } from '../../../lib/core/values';
+import type { Logger } from '../../../lib/engine/logger';
+import { APP_NAME, type FleetStore } from './store';
+
+/** A live replica does not pause this long between two steps of a transaction. One that does simply retries. */
+const ABANDONED_AFTER_MS = 2000;
+
+interface IdleTransaction {
+  lsid: { id: mongo.UUID };
+  transaction: { parameters: { txnNumber: number }; timeActiveMicros: number };
+}
+
+const progressOf = ({ lsid, transaction }: IdleTransaction): string =>
+  `${String(lsid.id)}/${transaction.parameters.txnNumber}/${transaction.timeActiveMicros}`;
+
+/**
+ * Ends the transaction of a replica that died or froze inside it. MongoDB would keep it open for a minute,
+ * and with it the lock on the revision counter that every change needs.
+ */
+export class Stalls {
+  private firstSeen = new Map<string, number>();
+
+  constructor(
+    private readonly store: FleetStore,
+    private readonly warn: Logger['warn'],
+  ) {}
+
+  /** Call while blocked, and with no transaction open. Never rejects. */
+  async clear(): Promise<void> {
+    try {
+      const abandoned = await this.findAbandoned();
+      if (abandoned.length === 0) return;
+      await this.store.admin.command({ killSessions: abandoned.map(({ lsid }) => ({ id: lsid.id })) });
+      this.warn('Ended a transaction that another replica left open.');
+    } catch (error) {
+      this.warn('Cannot look for transactions that were left open.', { error: messageOf(error) });
+    }
+  }
+
+  /** A database user needs no privilege to list and end their own sessions. */
+  private async findAbandoned(): Promise<IdleTransaction[]> {
+    const ours = { type: 'idleSession', appName: APP_NAME, transaction: { $exists: true } };
+    const idle = await this.store.admin
+      .aggregate<IdleTransaction>([{ $currentOp: {} }, { $match: ours }], { readConcern: 'local' })
+      .toArray();
+    const now = performance.now();
+    const seen = new Map(idle.map(progressOf).map((key) => [key, this.firstSeen.get(key) ?? now]));
+    this.firstSeen = seen;
+    return idle.filter((open) => now - (seen.get(progressOf(open)) ?? now) >= ABANDONED_AFTER_MS);
+  }
+}
