@@ -50,6 +50,15 @@ export default defineConfig(
     '^(moleculer|mongoose|nats|node:http)',
   ),
   layer('lib/policy/**', 'Policies build on core and the engine.', aboveLib, ownPackage, folders('mesh')),
+  layer(
+    'lib/react/**',
+    'The hooks run in a browser, and build on core alone.',
+    aboveLib,
+    ownPackage,
+    folders('mesh', 'policy', 'testing'),
+    '^node:',
+  ),
+  layer('console/**', 'The console uses the HTTP API only.', folders('services', 'cli', 'engine', 'mesh')),
   layer('services/**', 'Services sit below the CLI.', aboveServices, ownPackage),
   layer(
     'services/api-gateway/**',

@@ -1,0 +1,12 @@
+'use client';
+
+export { ApiError } from './api-error';
+export { usePermissionCatalog, type CatalogEntry } from './catalog';
+export {
+  useProjectCollaborators,
+  useProjectPermissions,
+  useUpdateProjectPermissions,
+  type Collaborator,
+} from './projects';
+export { MeshgateProvider, type MeshgateProviderProps } from './provider';
+export { useCan } from './use-can';
