@@ -1,6 +1,7 @@
+import { consoleFeature } from './console/feature';
 import type { Feature, Gateway } from './gateway';
 
 /** The gateway's own parts, in the order in which they are offered each request. */
-export function createFeatures(_gateway: Gateway): Feature[] {
-  return [];
+export function createFeatures(gateway: Gateway): Feature[] {
+  return [consoleFeature(gateway)];
 }

@@ -1,0 +1,69 @@
+import { ApiError } from 'meshgate/react';
+import { useMay } from '../api/caller';
+import { apiPath, keyFor, queryClient, useConnection, type Send } from '../api/queries';
+import type { Collection, Stored } from '../api/records';
+import { useStoredDraft } from './draft-store';
+import { changesTo, rebase, type Fields } from './merge';
+
+interface Pending {
+  /** The version that the edits were made on. */
+  base: Stored & Fields;
+  edits: Fields;
+  /** Set once someone else's save has been merged in: the version before theirs, and where both disagree. */
+  conflict?: { earlier: Fields; clashes: string[] };
+}
+
+export interface Draft<Item extends Stored = Stored> extends Pending {
+  collection: Collection;
+  writable: boolean;
+  /** The record with the edits applied. */
+  value: Item;
+  set(changes: Partial<Item>): void;
+  /** Drops the edit of one field. */
+  revert(field: string): void;
+  discard(): void;
+  /** Gives `undefined` when someone else saved first. Their changes are then merged in, for another review. */
+  save(send: Send): Promise<Item | undefined>;
+}
+
+export function useDraft<Item extends Stored>(collection: Collection, record: Item): Draft<Item> {
+  const connection = useConnection();
+  const path = apiPath(collection, record.id);
+  const [stored, store] = useStoredDraft<Pending>(path);
+  const pending: Pending = stored ?? { base: record as Item & Fields, edits: {} };
+  const { base, edits } = pending;
+
+  const keep = (next: Pending): void => store(Object.keys(next.edits).length > 0 ? next : undefined);
+  const set = (changes: Fields): void =>
+    keep({ ...pending, edits: changesTo(base, { ...edits, ...changes }) });
+  const show = (latest: Item): void => void queryClient.setQueryData(keyFor(connection, { path }), latest);
+
+  async function save(send: Send): Promise<Item | undefined> {
+    try {
+      const saved = await send<Item>({ method: 'PATCH', path, body: edits, version: base.version });
+      show(saved);
+      store();
+      return saved;
+    } catch (error) {
+      if (!(error instanceof ApiError) || error.status !== 412) throw error;
+    }
+    const theirs = await send<Item & Fields>({ path });
+    const merged = rebase(base, edits, theirs);
+    const clashes = [...new Set([...(pending.conflict?.clashes ?? []), ...merged.clashes])];
+    show(theirs);
+    keep({ base: theirs, edits: merged.edits, conflict: { earlier: base, clashes } });
+    // Nothing is left when they made the same change, or when an earlier try was saved and its answer lost.
+    return Object.keys(merged.edits).length > 0 ? undefined : theirs;
+  }
+
+  return {
+    ...pending,
+    collection,
+    writable: useMay(collection, 'write'),
+    value: { ...base, ...edits } as Item & Fields,
+    set,
+    revert: (field) => set({ [field]: base[field] }),
+    discard: () => store(),
+    save,
+  };
+}

@@ -1,0 +1,51 @@
+import { KeyRound, ShieldOff } from 'lucide-react';
+import { useCaller } from '../api/caller';
+import { apiPath } from '../api/queries';
+import { signOut } from '../session/session';
+import { Action } from '../ui/dialog';
+import { Field } from '../ui/form';
+import { Empty, Notice } from '../ui/notice';
+import { Card, Page } from '../ui/page';
+import { Table } from '../ui/table';
+import { NEW_PASSWORD } from './users/users';
+
+export function AccountPage() {
+  const { id, email, tenantId, isAdmin, effectivePermissions } = useCaller();
+  const changePassword = (
+    <Action
+      button={{ icon: KeyRound, children: 'Change password' }}
+      title="Change your password"
+      confirm="Change and sign out"
+      run={(send, body) => send({ method: 'POST', path: apiPath('auth', 'password'), body })}
+      onDone={() => void signOut()}
+    >
+      <Field
+        label="Current password"
+        name="currentPassword"
+        type="password"
+        autoComplete="current-password"
+        required
+      />
+      <Field
+        label="New password"
+        name="newPassword"
+        hint="This ends all of your sessions."
+        required
+        {...NEW_PASSWORD}
+      />
+    </Action>
+  );
+  return (
+    <Page title="Your account" lead={`${email ?? id}, in tenant ${tenantId}`} actions={changePassword}>
+      {isAdmin && <Notice>You are a platform admin, and hold every permission in every tenant.</Notice>}
+      <Card title="Your grants" lead="The console shows the pages that these allow." flush>
+        <Table
+          label="Your grants"
+          items={effectivePermissions.map((grant) => ({ id: grant }))}
+          columns={{ Grant: (grant) => <code>{grant.id}</code> }}
+          empty={<Empty icon={ShieldOff} title={isAdmin ? 'You need none' : 'You hold no grants'} />}
+        />
+      </Card>
+    </Page>
+  );
+}

@@ -1,0 +1,86 @@
+import { apiPath, queryString, useRead } from '../../api/queries';
+import type { Collection } from '../../api/records';
+import { Diff } from '../../editing/diff';
+import type { Fields } from '../../editing/merge';
+import { Loaded } from '../../ui/notice';
+import { RecordLink } from '../../ui/record-link';
+import { None } from '../../ui/text';
+
+export interface Entry {
+  id: string;
+  at: string;
+  tenantId: string;
+  kind: string;
+  actor?: { id: string; tenantId: string };
+  target?: string;
+  correlationId?: string;
+  revision?: number;
+  before?: Fields;
+  after?: Fields;
+  details?: Fields;
+  truncated?: boolean;
+}
+
+const TARGETS: Record<string, Collection | undefined> = {
+  user: 'users',
+  role: 'roles',
+  group: 'groups',
+  project: 'projects',
+  'service-account': 'service-accounts',
+  session: 'users',
+  password: 'users',
+  login: 'users',
+  admin: 'users',
+};
+
+/** Where a denial is explained, with what was recorded at the time. */
+export function explanationOf({ actor, details = {} }: Entry): string {
+  const { action, params = {}, trace, missingPermissions: missing, type } = details;
+  const lacked = Array.isArray(missing) && missing.length > 0 ? `missing ${missing.join(', ')}` : undefined;
+  const query = {
+    user: actor?.id,
+    action: String(action),
+    params: JSON.stringify(params, null, 2),
+    denied: lacked ?? String(trace ?? type),
+  };
+  return `/explain${queryString(query)}`;
+}
+
+export function Subject({ kind, target, details }: Entry) {
+  if (kind === 'denial') return <code>{String(details?.action)}</code>;
+  const collection = TARGETS[kind.split('.')[0] ?? ''];
+  if (target === undefined) return typeof details?.email === 'string' ? details.email : <None />;
+  return collection && !kind.endsWith('.deleted') ? (
+    <RecordLink collection={collection} id={target} />
+  ) : (
+    target
+  );
+}
+
+function Whole({ entry: { before, after, details, correlationId, revision } }: { entry: Entry }) {
+  const facts = Object.entries({ ...details, revision, correlationId }).filter(([, value]) => value != null);
+  return (
+    <div className="stack">
+      <Diff before={before} after={after} />
+      <dl className="facts">
+        {facts.map(([name, value]) => (
+          <div key={name}>
+            <dt>{name}</dt>
+            <dd>
+              <code>{typeof value === 'string' ? value : JSON.stringify(value)}</code>
+            </dd>
+          </div>
+        ))}
+      </dl>
+    </div>
+  );
+}
+
+export function EntryDetails({ entry }: { entry: Entry }) {
+  const query = useRead<Entry>({ path: apiPath('audit', entry.id) }, { enabled: entry.truncated === true });
+  return entry.truncated ? (
+    <Loaded query={query}>{(whole) => <Whole entry={whole} />}</Loaded>
+  ) : (
+    <Whole entry={entry} />
+  );
+}

@@ -1,0 +1,95 @@
+import { apiPath, useRead } from '../../api/queries';
+import { Empty, Loaded } from '../../ui/notice';
+import { Card, Page } from '../../ui/page';
+import { Table } from '../../ui/table';
+import { Badge, Identity } from '../../ui/text';
+
+interface FleetNode {
+  nodeId: string;
+  clientId: string;
+  revision: number | null;
+  leaseMs: number;
+  renewedAt: string;
+}
+
+interface Fleet {
+  revision: number;
+  leaseMs: number;
+  nodes: FleetNode[];
+}
+
+/** A node renews each second. */
+const SILENT_AFTER_MS = 3000;
+
+const seconds = (ms: number): string => `${Math.round(ms / 1000)} s`;
+
+function Overview({ fleet: { revision, leaseMs, nodes } }: { fleet: Fleet }) {
+  // The latest renewal stands for "now", since the browser's clock need not agree with the database's.
+  const now = Math.max(...nodes.map(({ renewedAt }) => Date.parse(renewedAt)));
+  const rows = nodes.map((node, index) => ({
+    ...node,
+    id: String(index),
+    silentMs: now - Date.parse(node.renewedAt),
+  }));
+  const figures = {
+    'Current revision': revision.toLocaleString('en'),
+    'Nodes up to date': `${nodes.filter((node) => (node.revision ?? -1) >= revision).length} of ${nodes.length}`,
+    'Lease length': seconds(leaseMs),
+  };
+  return (
+    <>
+      <dl className="figures">
+        {Object.entries(figures).map(([name, figure]) => (
+          <div key={name} className="card">
+            <dt>{name}</dt>
+            <dd>{figure}</dd>
+          </div>
+        ))}
+      </dl>
+      <Card flush>
+        <Table
+          label="Nodes"
+          items={rows}
+          empty={<Empty title="No node holds a lease" />}
+          columns={{
+            Node: ({ clientId, nodeId }) => <Identity detail={nodeId}>{clientId}</Identity>,
+            Revision: (node) => node.revision?.toLocaleString('en') ?? 'None yet',
+            State: (node) => {
+              const behind = revision - (node.revision ?? 0);
+              if (node.silentMs > SILENT_AFTER_MS)
+                return <Badge tone="bad">Silent for {seconds(node.silentMs)}</Badge>;
+              return behind > 0 ? (
+                <Badge tone="warn">{behind} behind</Badge>
+              ) : (
+                <Badge tone="good">Up to date</Badge>
+              );
+            },
+            'Lease left': (node) => {
+              const left = Math.max(0, node.leaseMs - node.silentMs);
+              return (
+                <div className="row">
+                  <progress aria-label={`Lease of ${node.nodeId}`} max={node.leaseMs} value={left} />
+                  {seconds(left)}
+                </div>
+              );
+            },
+          }}
+        />
+      </Card>
+    </>
+  );
+}
+
+export function FleetPage() {
+  const query = useRead<Fleet>({ path: apiPath('fleet') }, { refetchInterval: 1000 });
+  const live = query.isSuccess && !query.failureReason;
+  return (
+    <Page
+      title="Fleet"
+      lead="A change returns once each of these nodes has confirmed it, or has lost its lease."
+      badges={live && <Badge tone="good">Live</Badge>}
+    >
+      <Loaded query={query}>{(fleet) => <Overview fleet={fleet} />}</Loaded>
+    </Page>
+  );
+}

@@ -1,0 +1,80 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { MeshgateError } from '../../../lib/engine/errors';
+import { AUTH_SERVICE } from '../../../lib/mesh/protocol';
+import type { Gateway } from '../gateway';
+import { readParamsBody } from '../http/body';
+import type { Client } from '../http/client';
+import { publicError, sendJson } from '../http/error-answer';
+
+interface TokenPair {
+  accessToken: string;
+  refreshToken: string;
+  expiresIn: number;
+}
+
+export const SESSION_PATH = '/console/session';
+const COOKIE = 'meshgate_refresh';
+
+/**
+ * A page on another origin cannot send this header, since CORS never allows it. SameSite alone would let in
+ * a sibling subdomain, or another port of this host.
+ */
+function assertSameOrigin({ headers }: IncomingMessage): void {
+  const site = headers['sec-fetch-site'] ?? 'same-origin';
+  if (headers['x-meshgate-console'] === '1' && site === 'same-origin') return;
+  const message = "Only the console's own pages may call this, with the header X-Meshgate-Console: 1.";
+  throw new MeshgateError('policy_denied', message, { reason: { code: 'cross_site_request' } });
+}
+
+function readCookie({ headers }: IncomingMessage): string {
+  const pairs = (headers.cookie ?? '').split(';').map((pair) => pair.trim());
+  const [own, ...others] = pairs.filter((pair) => pair.startsWith(`${COOKIE}=`));
+  // A second cookie of this name was set by a sibling subdomain, and there is no telling which is ours.
+  if (!own || others.length > 0) throw new MeshgateError('unauthenticated', 'Sign in to use the console.');
+  return own.slice(COOKIE.length + 1);
+}
+
+/** An empty value deletes it. The headers need no trust here: a false one only withholds the sender's cookie. */
+function setCookie({ headers }: IncomingMessage, res: ServerResponse, value: string): void {
+  const overTls = [headers.origin, headers['x-forwarded-proto']].some((text) => /^https/i.test(String(text)));
+  const attributes = [`Path=${SESSION_PATH}`, 'HttpOnly', 'SameSite=Strict'];
+  if (overTls) attributes.push('Secure');
+  if (value === '') attributes.push('Max-Age=0');
+  res.setHeader('Set-Cookie', [`${COOKIE}=${value}`, ...attributes].join('; '));
+}
+
+/** `login`, `refresh` and `logout`, with the refresh token in a cookie and never in a body. */
+export async function answerSession(
+  gateway: Gateway,
+  req: IncomingMessage,
+  res: ServerResponse,
+  route: string,
+  client: Client,
+): Promise<void> {
+  if (req.method !== 'POST' || !['login', 'refresh', 'logout'].includes(route)) {
+    throw new MeshgateError('not_found', 'There is no such route.');
+  }
+  assertSameOrigin(req);
+  // Without this, an absent svc-auth would look like a missing action, and not like something to wait for.
+  if (!gateway.routes.hasAuth) throw new MeshgateError('unavailable', 'svc-auth is not available.');
+
+  const call = async (action: string, params: Record<string, unknown>, token?: string): Promise<unknown> =>
+    (await gateway.invoke({ ...client, credentials: { token } }, `${AUTH_SERVICE}.${action}`, params)).data;
+  const obtain = async (action: string, params: Record<string, unknown>) => {
+    const { refreshToken, ...access } = (await call(action, params)) as TokenPair;
+    setCookie(req, res, refreshToken);
+    return access;
+  };
+  const refresh = () => obtain('refresh', { refreshToken: readCookie(req) });
+
+  if (route === 'login') return sendJson(res, 200, await obtain('login', await readParamsBody(req)));
+  if (route === 'refresh') return sendJson(res, 200, await refresh());
+  try {
+    await call('logout', {}, (await refresh()).accessToken);
+  } catch (error) {
+    // A 401 means that the session is over already. After any other failure it lives, and so must the cookie.
+    if (publicError(error).code !== 401) throw error;
+  }
+  setCookie(req, res, '');
+  sendJson(res, 200, { success: true });
+}
