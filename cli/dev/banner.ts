@@ -1,4 +1,5 @@
 import { isAbsolute, join, relative } from 'node:path';
+import { DEMO_PATH } from '../demo/seed';
 import type { AdminLogin } from './state';
 
 const shellWord = (text: string): string =>
@@ -27,6 +28,7 @@ export function banner(
   const lines = [
     `Gateways   ${urls.join('  ')}`,
     `Console    ${urls[0]}/console`,
+    ...(admin ? [`Demo       ${urls[0]}${DEMO_PATH}  (a made-up company; sign in as the admin)`] : []),
     ...adminLines,
     `Join it    npx meshgate start <your service file> --env ${file('mesh.env')}`,
     `Logs       ${file('logs')}`,

@@ -1,5 +1,6 @@
 import { textSetting } from '../../lib/mesh/env';
 import type { Env } from '../../lib/mesh/env';
+import { seedDemo } from '../demo/seed';
 import { CliError } from '../errors';
 import { EXAMPLES } from '../examples';
 import { DEFAULT_ADMIN_EMAIL, generateAdminPassword } from '../secrets/mesh-secrets';
@@ -37,5 +38,6 @@ export async function completeFirstStart(url: string, logins: readonly AdminLogi
   for (const { name, grants } of EXAMPLES) {
     if (grants) await admin('PATCH', `/api/service-accounts/${name}`, { permissions: grants });
   }
+  await seedDemo(url, admin);
   return login;
 }
