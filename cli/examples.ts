@@ -8,4 +8,10 @@ export interface Example {
 }
 
 /** The services that `meshgate dev` runs, each as a process with its own NATS user and service account. */
-export const EXAMPLES: readonly Example[] = [{ name: 'products' }];
+export const EXAMPLES: readonly Example[] = [
+  { name: 'products' },
+  { name: 'inventory' },
+  { name: 'orders', grants: ['inventory:reserve'] },
+  { name: 'staff', database: true },
+  { name: 'todos' },
+];

@@ -2,7 +2,14 @@ export { attributeOf } from './attributes';
 export { byId } from './by-id';
 export { Command, getContractMetadata, Query } from './contracts';
 export type { PolicyFields } from './fields';
-export { actionsOf, CommandHandler, QueryHandler, RequirePermission, RequirePolicy, Resource } from './handlers';
+export {
+  actionsOf,
+  CommandHandler,
+  QueryHandler,
+  RequirePermission,
+  RequirePolicy,
+  Resource,
+} from './handlers';
 export { allow, deny, skip, type Filter, type PolicyCall, type Rule, type Verdict } from './rule';
 export { departmentScope } from './rules/department-scope';
 export { hierarchy } from './rules/hierarchy';

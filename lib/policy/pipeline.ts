@@ -94,7 +94,8 @@ class Runner {
     for (const permission of permissions) {
       const answer = await byDeadline(this.deadline, rule.filter?.(this.user, permission, this.call));
       const filter = readFilter(answer);
-      if (!filter) throw fault('invalid_verdict', 'filter must return false, or a condition with no undefined.');
+      if (!filter)
+        throw fault('invalid_verdict', 'filter must return false, or a condition with no undefined.');
       if (Object.keys(filter).length > 0) this.filters.push(filter);
       if (answer === false) code = 'matches_nothing';
     }
@@ -119,15 +120,23 @@ export async function runPolicy(
     if (!target) throw denial({ code: NOT_FOUND });
     for (const applied of plan.rules) {
       name = applied.rule.name;
-      const verdict = await (operation === 'list' ? runner.narrow(applied) : runner.check(applied, target.judged));
+      const verdict = await (operation === 'list'
+        ? runner.narrow(applied)
+        : runner.check(applied, target.judged));
       steps.push({ layer: 2, name, ...verdict });
     }
-    return operation === 'list' ? { steps, filter: allOf(runner.filters) } : { steps, resource: target.record };
+    return operation === 'list'
+      ? { steps, filter: allOf(runner.filters) }
+      : { steps, resource: target.record };
   } catch (error) {
     const { reason, refusal, cause } = stopFor(error, name);
     const last: Step = { layer: 2, name, effect: 'DENY', reason };
     // A hidden record leaves the trace of a missing one, since tenants read their own traces.
-    return { steps: reason.code === NOT_FOUND ? [{ ...last, name: RESOURCE }] : [...steps, last], refusal, cause };
+    return {
+      steps: reason.code === NOT_FOUND ? [{ ...last, name: RESOURCE }] : [...steps, last],
+      refusal,
+      cause,
+    };
   }
 }
 

@@ -79,7 +79,11 @@ function checkFields({ resource, changes, policyTimeout = DEFAULT_TIMEOUT_MS }: 
   need(policyTimeout > 0 && policyTimeout <= MAX_TIMEOUT_MS, 'policyTimeout must be some milliseconds');
 }
 
-function checkOperation(operation: Operation, { resource, changes }: ActionOutline, rules: AppliedRule[]): void {
+function checkOperation(
+  operation: Operation,
+  { resource, changes }: ActionOutline,
+  rules: AppliedRule[],
+): void {
   need(OPERATIONS.includes(operation), `operation must be one of ${OPERATIONS.join(', ')}`);
   const onOneRecord = operation !== 'list' && operation !== 'none';
   need(resource || !onOneRecord || operation === 'create', `operation '${operation}' needs a resource`);

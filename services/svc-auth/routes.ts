@@ -1,6 +1,7 @@
 import type { Routes } from './api/route';
 import { auditRoutes } from './audit/actions';
 import { authzRoutes } from './authz/actions';
+import { explainRoutes } from './explain/actions';
 import { groupRoutes } from './groups/actions';
 import { keyRoutes } from './keys/actions';
 import { fleetRoutes } from './nodes/actions';
@@ -22,6 +23,7 @@ export const ROUTES: Routes = {
   ...tenantRoutes,
   ...registryRoutes,
   ...authzRoutes,
+  ...explainRoutes,
   ...auditRoutes,
   ...keyRoutes,
   ...fleetRoutes,

@@ -51,7 +51,8 @@ function callOf(
   const { id, properties } = resource;
   const idParam = action.authzen?.idParam ?? idParamOf(plan?.load) ?? 'id';
   const isNew = plan?.operation === 'create';
-  const takesId = (plan?.load && !isNew) || rule.paramKeys.includes(idParam) || idParam in (action.params ?? {});
+  const takesId =
+    (plan?.load && !isNew) || rule.paramKeys.includes(idParam) || idParam in (action.params ?? {});
   const isTrusted = action.authzen?.trustProperties === true && !isNew;
   return {
     params: structuredClone({ ...(isNew && properties), ...params, ...(takesId && { [idParam]: id }) }),

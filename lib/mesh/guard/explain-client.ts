@@ -36,7 +36,11 @@ async function askNode(
 }
 
 /** Only the gateway stands before a service that has no guard, so its tags are the whole decision. */
-async function explainUnguarded(broker: ServiceBroker, tenantId: string, question: Question): Promise<Explanation> {
+async function explainUnguarded(
+  broker: ServiceBroker,
+  tenantId: string,
+  question: Question,
+): Promise<Explanation> {
   const { gatewayTags, userId, params } = question;
   if (!gatewayTags || question.resource) {
     throw new MeshgateError('not_found', 'The service that owns the action has no guard to ask.');

@@ -34,7 +34,11 @@ export function explanationOf({ steps, refusal }: Outcome): Explanation {
   return { allowed: !refusal, trace: traceOf(steps), steps, ...(error && { error }) };
 }
 
-function grantsRead(rule: AccessRule, principal: Principal | undefined, params: unknown): Partial<ExplainedStep> {
+function grantsRead(
+  rule: AccessRule,
+  principal: Principal | undefined,
+  params: unknown,
+): Partial<ExplainedStep> {
   const { requirement, project } = rule;
   if (!('templates' in requirement)) return {};
   const grants = grantsFor(rule, principal, params);

@@ -16,7 +16,10 @@ type Schema = Partial<ServiceSchema>;
 
 const known = new WeakMap<Service, Map<string, Protected>>();
 
-const withMixins = (schema: Schema): Schema[] => [...[schema.mixins ?? []].flat().flatMap(withMixins), schema];
+const withMixins = (schema: Schema): Schema[] => [
+  ...[schema.mixins ?? []].flat().flatMap(withMixins),
+  schema,
+];
 
 function policiesIn(holder: unknown): unknown[] {
   if (!isRecord(holder)) return [];

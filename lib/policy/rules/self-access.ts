@@ -32,11 +32,15 @@ export function selfAccess(options: SelfAccessOptions): Rule {
         return ownOnly(call) ? deny('not_own_record') : skip();
       }
       if (!(resource instanceof Update)) {
-        return call.operation === 'create' && attributeOf(resource, roleField) != null ? deny('own_role') : allow();
+        return call.operation === 'create' && attributeOf(resource, roleField) != null
+          ? deny('own_role')
+          : allow();
       }
       if (resource.touches(roleField)) return deny('own_role');
       const locked = resource.fields.filter((path) => !editable.some((field) => isWithin(path, field)));
-      return locked.length > 0 ? deny('field_not_editable', { fields: locked.slice(0, MAX_SHOWN_FIELDS) }) : allow();
+      return locked.length > 0
+        ? deny('field_not_editable', { fields: locked.slice(0, MAX_SHOWN_FIELDS) })
+        : allow();
     },
     filter(user, _permission, call) {
       const owner = ownerIdOf(user);

@@ -63,10 +63,13 @@ export class Decider {
     let answer = refused('unknown_action');
     for (const name of this.actions().get(keyOf(resource.type, action.name)) ?? []) {
       const question = { ...asked, action: name, gatewayTags: gatewayTagsOf(gateway, name) };
-      answer = await askOwner(gateway.broker, tenantId, question, options).then(decisionOf, (error: unknown) => {
-        if (error instanceof MeshgateError && error.type === 'not_found') return refused('unknown_action');
-        throw error;
-      });
+      answer = await askOwner(gateway.broker, tenantId, question, options).then(
+        decisionOf,
+        (error: unknown) => {
+          if (error instanceof MeshgateError && error.type === 'not_found') return refused('unknown_action');
+          throw error;
+        },
+      );
       if (!answer.decision) break;
     }
     return answer;

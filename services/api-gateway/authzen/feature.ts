@@ -40,7 +40,8 @@ export class Authzen implements Feature {
     if (path === PATHS.metadata) return metadataFor(req, this.gateway.settings);
 
     const asker = await this.admit(client);
-    if (!JSON_TYPE.test(req.headers['content-type'] ?? '')) throw badRequest('Send Content-Type: application/json.');
+    if (!JSON_TYPE.test(req.headers['content-type'] ?? ''))
+      throw badRequest('Send Content-Type: application/json.');
     const request = objectAt(await readBody(req), 'The body');
     const batch = path === PATHS.batch ? readBatch(request) : undefined;
     if (batch) return { evaluations: await this.decideAll(asker, batch) };

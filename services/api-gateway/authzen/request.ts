@@ -58,7 +58,14 @@ export function readEvaluation(request: Json): Evaluation {
 }
 
 /** `undefined` where `evaluations` is absent or empty, which makes the request a single one. */
-export function readBatch({ evaluations, options, subject, action, resource, context }: Json): Batch | undefined {
+export function readBatch({
+  evaluations,
+  options,
+  subject,
+  action,
+  resource,
+  context,
+}: Json): Batch | undefined {
   const semantic = optionalObject(options, 'options')?.evaluations_semantic ?? 'execute_all';
   if (!STOP_AT.has(semantic)) {
     throw badRequest(`options.evaluations_semantic must be one of ${[...STOP_AT.keys()].join(', ')}.`);
