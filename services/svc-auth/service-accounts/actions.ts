@@ -44,7 +44,7 @@ export const serviceAccountRoutes: Routes = {
     shownOnce: ({ secret }) => ({ secret }),
     create: createServiceAccount,
     update: updateServiceAccount,
-    release: requireToControl,
+    release: (edit, account: Account) => requireToControl(edit, account),
   }),
 
   'serviceAccounts.rotate': route<{ id: string; overlapSeconds?: number }>({
