@@ -87,10 +87,14 @@ describe('rules', () => {
 
 describe('contracts', () => {
   @Command({ description: 'Rename a doc', permissions: ['doc:update'], params: { title: 'string' } })
-  class Rename {}
+  class Rename {
+    title?: string;
+  }
 
   @Query({ description: 'Say hello', permissions: [] })
-  class Hello {}
+  class Hello {
+    name?: string;
+  }
 
   test('give their metadata, and a class without one gives an error', () => {
     expect(getContractMetadata(Rename)).toEqual({
@@ -99,14 +103,22 @@ describe('contracts', () => {
       requiredPermissions: ['doc:update'],
     });
     expect(getContractMetadata(Hello).requiredPermissions).toEqual([]);
-    expect(() => getContractMetadata(class Bare {})).toThrow('Bare has no @Command or @Query');
+    expect(() =>
+      getContractMetadata(
+        class Bare {
+          id = 1;
+        },
+      ),
+    ).toThrow('Bare has no @Command or @Query');
   });
 
   test('cannot leave their permissions out, or be handled as the other kind', () => {
     expect(() => {
       // @ts-expect-error permissions is required
       @Command({ description: 'Forgetful' })
-      class Forgetful {}
+      class Forgetful {
+        id = 1;
+      }
       return Forgetful;
     }).toThrow('needs permissions');
     expect(() => QueryHandler(Rename)).toThrow('Rename is not a query');
