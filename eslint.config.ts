@@ -19,7 +19,7 @@ const aboveServices = folders('cli', 'examples', 'bench', 'test');
 const ownPackage = '^meshgate(/|$)';
 
 export default defineConfig(
-  { ignores: ['dist', 'coverage', '.data'] },
+  { ignores: ['dist', '.bench', 'coverage', '.data'] },
   js.configs.recommended,
   tseslint.configs.strict,
   {

@@ -11,9 +11,10 @@ const MAX_DEPTH = 5;
 let stdout: DestinationStream | undefined;
 
 /** Lines are written in batches, off the request path. Past 16 MB of backlog they are dropped. */
+export const BATCHED_WRITES = { sync: false, minLength: 8192, maxLength: 16 << 20, periodicFlush: 100 };
+
 function batchedStdout(): DestinationStream {
-  const options = { dest: 1, sync: false, minLength: 8192, maxLength: 16 << 20, periodicFlush: 100 };
-  return (stdout ??= pino.destination(options));
+  return (stdout ??= pino.destination({ ...BATCHED_WRITES, dest: 1 }));
 }
 
 export function createLog(level: string, nodeId: string, destination?: DestinationStream): Pino {

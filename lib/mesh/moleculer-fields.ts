@@ -1,13 +1,13 @@
 import type { Context } from 'moleculer';
+// Its types declare an action's `rest` field.
+import 'moleculer-web';
 import type { DataScope } from '../core/grant-set';
 import type { AccessFields } from '../engine/access-rule';
 import type { User } from '../engine/caller';
-import type { RestRoute } from './rest-routes';
 
 declare module 'moleculer' {
   // eslint-disable-next-line @typescript-eslint/no-unused-vars
   interface ActionSchema<TThis> extends AccessFields {
-    rest?: RestRoute | RestRoute[];
     /** Shown in the permission registry, OpenAPI and GraphQL. */
     description?: string;
     /** The answer's shape, as a fastest-validator rule. It documents, and is not enforced. */

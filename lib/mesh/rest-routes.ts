@@ -1,9 +1,6 @@
 import { isRecord } from '../core/values';
 import { readAccessRule, type AccessFields, type AccessRule } from '../engine/access-rule';
 
-/** One route of an action, in moleculer-web's notation. */
-export type RestRoute = string | { method?: string; path?: string; basePath?: string; fullPath?: string };
-
 export interface HttpRoute {
   /** Upper case, or `*` for every method. */
   method: string;

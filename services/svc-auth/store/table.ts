@@ -12,7 +12,7 @@ const LAST_CHARACTER = '\u{10FFFF}';
 
 const folded = (text: string): string => text.trim().toLowerCase().normalize('NFC');
 
-function lookupKeys(record: { id: string; name: string; email?: string }): Partial<StoredRecord> {
+export function lookupKeys(record: { id: string; name: string; email?: string }): Partial<StoredRecord> {
   const { id, name, email } = record;
   const keys = [id, email ?? '', name, ...name.split(/\s+/)].map(folded).filter(Boolean);
   return { sortKey: `${folded(email ?? name)}\t${id}`, searchKeys: [...new Set(keys)] };

@@ -1,0 +1,111 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ok, request, signIn } from '../../test/support/client';
+import { ITEM_PERMISSION, range, readers } from '../data';
+import { atLeast, atMost, heading, quantile, show } from '../report';
+import { itemTraffic } from '../rig/item-traffic';
+import { ITEM_PATH, Rig, type Plan } from '../rig/rig';
+import { emailOf, PASSWORD } from '../rig/seed';
+
+const WINDOW_MS = 500;
+/** Throughput counts as back from the first window that has this share of the steady rate. */
+const RECOVERED = 0.85;
+
+const countIn = (times: number[], from: number, ms: number): number =>
+  times.filter((time) => time >= from && time < from + ms).length;
+
+export async function roleEdit(plan: Plan): Promise<void> {
+  const users = 10_000 * plan.scale;
+  heading(`Editing a role held by ${users.toLocaleString('en')} cached users, all active, under full load`);
+  await Rig.use(plan, readers(users, 100), async (rig) => {
+    // One entry more than the default, for the admin.
+    const settings = { AUTH_CACHE_MAX: '10001' };
+    await rig.spawn({ kind: 'items', routes: 1 }, settings);
+    const gateway = await rig.gateway(undefined, settings);
+    const admin = await signIn(gateway.url, rig.bus.adminLogin);
+    const traffic = itemTraffic(rig, users);
+    const [recoveries, dips]: [number[], number[]] = [[], []];
+    for (const round of range(Math.ceil(plan.rounds / 2))) {
+      await traffic(gateway, { count: 2 * users, seconds: 120 });
+      const load = traffic(gateway, { seconds: 2 + 14 * plan.scale });
+      const edit = sleep(2000).then(async () => {
+        const editedAt = performance.now();
+        await ok(admin.patch('/api/roles/reader', { permissions: [ITEM_PERMISSION, `extra${round}:use`] }));
+        return editedAt;
+      });
+      const [{ answeredAt }, editedAt] = await Promise.all([load, edit]);
+      const steady = countIn(answeredAt, editedAt - 1500, 1500) * (WINDOW_MS / 1500);
+      const shares = range(140).map((step) => countIn(answeredAt, editedAt + step * 100, WINDOW_MS) / steady);
+      const back = shares.findIndex((share) => share >= RECOVERED);
+      recoveries.push(back === -1 ? Infinity : back / 10);
+      dips.push(shares[0] ?? NaN);
+    }
+    show('throughput in the first half second / steady', dips);
+    show('until throughput is back, with no request failing', recoveries, 's', atMost(2));
+  });
+}
+
+export async function loginBurst(plan: Plan): Promise<void> {
+  heading('Protected requests at half load, during 400 logins at once');
+  await Rig.use(plan, readers(1000, 100), async (rig) => {
+    await rig.spawn({ kind: 'items', routes: 1 });
+    const gateway = await rig.gateway(undefined, { TRUSTED_PROXIES: '127.0.0.1' });
+    const traffic = itemTraffic(rig, 1000);
+    const seconds = 6 * plan.scale;
+    await traffic(gateway, { seconds });
+    const rate = (await traffic(gateway, { seconds: seconds / 2 })).perSecond / 2;
+    await rig.auth.vitals('watch');
+    const steady = await traffic(gateway, { seconds, rate });
+    const calm = await rig.auth.vitals();
+
+    // Each names a client address of its own, so that it meets the hashing queue and not the throttle.
+    const logins = range(400).map((n) =>
+      request(`${gateway.url}/api/auth/login`, {
+        body: { email: emailOf(`u${n}`), password: PASSWORD },
+        headers: { 'x-forwarded-for': `127.1.${n >> 8}.${n & 255}` },
+      }),
+    );
+    const [burst, ...replies] = await Promise.all([traffic(gateway, { seconds, rate }), ...logins]);
+    const served = replies.filter(({ status }) => status === 200).length;
+    const shed = replies.filter(
+      ({ status, headers }) => [429, 503].includes(status) && headers.has('retry-after'),
+    ).length;
+    if (served + shed !== replies.length) throw new Error('A login got neither 200, 429 nor 503.');
+    show('logins served', served, '', atLeast(1));
+    show('logins refused with 429 or 503', shed, '', atLeast(1));
+    show('protected throughput, burst / steady', burst.perSecond / steady.perSecond);
+    for (const [name, { latenciesMs }] of Object.entries({ steady, burst })) {
+      show(`protected latency, ${name}: median`, quantile(latenciesMs, 0.5), 'ms');
+      show(`protected latency, ${name}: p99`, quantile(latenciesMs, 0.99), 'ms');
+    }
+    show("svc-auth's longest event-loop stall, steady", calm.longestStallMs, 'ms');
+    show("svc-auth's longest event-loop stall, burst", (await rig.auth.vitals()).longestStallMs, 'ms');
+  });
+}
+
+export async function revoke(plan: Plan): Promise<void> {
+  heading('A revoke on a healthy fleet of four nodes: svc-auth, two gateways and a service');
+  await Rig.use(plan, readers(10, 10), async (rig) => {
+    await rig.spawn({ kind: 'items', routes: 1 });
+    const [first, second] = [await rig.gateway(), await rig.gateway()];
+    const admin = await signIn(first.url, rig.bus.adminLogin);
+    const token = rig.issuer.tokenFor('u1');
+    const change = async (method: string, expected: number): Promise<number> => {
+      const start = performance.now();
+      await ok(admin.request(method, '/api/users/u1/roles/reader'));
+      const ms = performance.now() - start;
+      for (const { url } of [first, second]) {
+        const { status } = await request(`${url}${ITEM_PATH}1`, { token });
+        if (status !== expected) throw new Error(`After ${method} a gateway answered ${status}.`);
+      }
+      return ms;
+    };
+    const times: number[] = [];
+    for (const turn of range(600 * plan.scale)) {
+      const ms = await change('DELETE', 403);
+      if (turn >= 100 * plan.scale) times.push(ms);
+      await change('PUT', 200);
+    }
+    show(`median of ${times.length}`, quantile(times, 0.5), 'ms');
+    show('p99', quantile(times, 0.99), 'ms', atMost(50));
+  });
+}
