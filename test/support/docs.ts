@@ -2,9 +2,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './scratch';
 
+export const readPage = (page: string) => readFileSync(join(ROOT, page), 'utf8');
+
 /** The one fenced code block of a Markdown page that holds `phrase`. */
 export function codeBlock(page: string, phrase: string) {
-  const blocks = [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```\w*\n(.*?)^```/gms)];
+  const blocks = [...readPage(page).matchAll(/^```\w*\n(.*?)^```/gms)];
   const found = blocks.map((block) => block[1]!).filter((code) => code.includes(phrase));
   if (found.length !== 1) throw new Error(`${page} has ${found.length} code blocks with "${phrase}".`);
   return found[0]!;

@@ -1,0 +1,64 @@
+import { transformSync } from '@swc/core';
+import { ServiceBroker } from 'moleculer';
+import { hasPermission } from 'meshgate/core';
+import { startTestBroker } from 'meshgate/testing';
+import { generateMeshSecrets, nodeSettings } from '../../cli/secrets/mesh-secrets';
+import { codeBlock, readPage } from '../support/docs';
+
+/** The exports of the sample on a page that holds `phrase`. */
+function sample(page: string, phrase: string) {
+  const jsc = { parser: { syntax: 'typescript' }, target: 'es2022' } as const;
+  const { code } = transformSync(codeBlock(`docs/${page}`, phrase), { jsc, module: { type: 'commonjs' } });
+  const exported: any = {};
+  new Function('require', 'exports', code)(require, exported);
+  return exported;
+}
+
+afterEach(() => jest.restoreAllMocks());
+
+test("the grammar table's examples are right", () => {
+  const rows = [
+    ...readPage('docs/permissions.md')
+      .split('## Tags')[0]!
+      .matchAll(/^\| (`.*) \|$/gm),
+  ];
+  expect(rows).toHaveLength(6);
+  for (const [, row] of rows) {
+    const [grants, covered, others] = row!.split('|').map((cell) => cell.match(/[^`,\s]+/g)!);
+    const holds = (required: string) => hasPermission(grants!, required);
+    expect([covered!.every(holds), others!.some(holds)]).toEqual([true, false]);
+  }
+});
+
+test('the service with declared permissions checks the id', async () => {
+  const mesh = await startTestBroker([sample('permissions.md', 'definePermissions').boxes]);
+  const owner = mesh.as({ permissions: ['box:[box:7]:open'] });
+  expect(await owner.call('boxes.open', { id: '7' })).toEqual({ opened: '7' });
+  await expect(owner.call('boxes.open', { id: '8' })).rejects.toMatchObject({ code: 403 });
+  await mesh.stop();
+});
+
+test('the notes service passes its test, and goes into the guarded broker', async () => {
+  const { notes } = sample('services.md', "name: 'notes'");
+  await sample('services.md', 'startTestBroker').checkNotes(notes);
+  jest.replaceProperty(process, 'env', {
+    ...nodeSettings(generateMeshSecrets(['notes']), 'notes', '127.0.0.1:1'),
+    LOG_LEVEL: 'silent',
+  });
+  const { broker } = sample('services.md', 'withGuard');
+  expect([broker.nodeID, broker.createService(notes).name]).toEqual([
+    expect.stringMatching(/^notes-node\./),
+    'notes',
+  ]);
+  await broker.stop();
+});
+
+test("the hook for one's own gateway allows a holder alone", async () => {
+  const broker = new ServiceBroker({ logger: false, skipProcessEventRegistration: true });
+  const grantsOf = async (userId: string) => (userId === 'ann' ? ['note:read'] : []);
+  const hook = sample('library.md', 'guardRoutes').guardRoutes(broker, (req: any) => req.user, grantsOf);
+  const as = (id: string) =>
+    hook({ meta: {} }, {}, { user: { id, tenantId: 'acme' }, $action: { name: 'notes.list' } });
+  await expect(as('ann')).resolves.toBeUndefined();
+  await expect(as('bob')).rejects.toMatchObject({ code: 403 });
+});
