@@ -11,5 +11,6 @@ export { createPermissionEventListener } from './engine/listener';
 export { createPermissionEngine, PermissionEngine, type Engine } from './engine/permission-engine';
 export { definePermissions } from './engine/permission-registry';
 export type { PermissionTag, SelfAccess } from './engine/tags';
+export { defineClientEvents, type ClientEvents } from './mesh/client-events';
 export { withGuard, type GuardOptions } from './mesh/guard/with-guard';
 export type { GuardedContext, GuardedMeta } from './mesh/moleculer-fields';

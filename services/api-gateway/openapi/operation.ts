@@ -1,0 +1,120 @@
+import { isOpen } from '../../../lib/mesh/gatekeeper';
+import { AUTH_SERVICE } from '../../../lib/mesh/protocol';
+import type { HttpRoute } from '../../../lib/mesh/rest-routes';
+import { isAuthAction } from '../routes/route-index';
+import { accessText } from '../schemas/access-text';
+import { pathParamsOf, type DescribedAction } from '../schemas/catalog';
+import { TEXT, type Shape } from '../schemas/shape';
+import { jsonOf, ref } from './components';
+import { jsonSchemaOf, objectSchema } from './json-schema';
+
+/** It follows RFC 6749: Basic credentials, a form, and errors in OAuth's own format. */
+const OAUTH_TOKEN = `${AUTH_SERVICE}.token`;
+
+const takesBody = (method: string): boolean => method !== 'GET' && method !== 'DELETE';
+
+/** svc-auth has many actions, which are grouped by their prefix. */
+export function tagOf(action: string): string {
+  const end = isAuthAction(action) || /^v\d+\./.test(action) ? 2 : 1;
+  return action.split('.').slice(0, -1).slice(0, end).join('.') || action;
+}
+
+/** Without its brackets, a list of one would arrive as a plain value. */
+function queryParameter([name, shape]: [string, Shape]): object {
+  const isNested = shape.kind === 'object' || shape.kind === 'record';
+  return {
+    name: shape.kind === 'array' ? `${name}[]` : name,
+    in: 'query',
+    required: !shape.optional,
+    schema: jsonSchemaOf(shape, 'request'),
+    ...(isNested && { style: 'deepObject', explode: true }),
+  };
+}
+
+function requestBodyOf(
+  { name, otherParams }: DescribedAction,
+  fields: [string, Shape][],
+): object | undefined {
+  if (fields.length === 0 && otherParams !== 'unknown') return undefined;
+  const schema = objectSchema(fields, otherParams === 'refused', 'request');
+  return {
+    required: fields.some(([, { optional }]) => !optional),
+    content: {
+      ...jsonOf(schema),
+      ...(name === OAUTH_TOKEN && { 'application/x-www-form-urlencoded': { schema } }),
+    },
+  };
+}
+
+function responsesOf(
+  { name, rules, returns }: DescribedAction,
+  route: HttpRoute,
+  versioned: boolean,
+): object {
+  const closed = !isOpen(rules);
+  const writes = route.method !== 'GET';
+  const applies = {
+    400: true,
+    401: closed || writes,
+    403: closed,
+    404: closed || pathParamsOf(route).length > 0,
+    409: closed && writes,
+    412: versioned,
+    413: takesBody(route.method),
+    422: true,
+    429: writes,
+    500: true,
+    503: true,
+  };
+  const errors = Object.entries(applies).filter(([, listed]) => listed);
+  const schema = returns ? jsonSchemaOf(returns, 'answer') : {};
+  const oauthError = {
+    description: 'The request or the credentials are refused.',
+    content: jsonOf({ anyOf: [schema, ref('schemas', 'Error')] }),
+  };
+  return {
+    // A handler chooses its status as it runs, so the announcement does not tell 200 from 201.
+    '2XX': { description: "The action's answer.", content: jsonOf(schema) },
+    ...Object.fromEntries(errors.map(([status]) => [status, ref('responses', `Error${status}`)])),
+    ...(name === OAUTH_TOKEN && { 400: oauthError, 401: oauthError }),
+    default: ref('responses', 'Error'),
+  };
+}
+
+function securityOf({ name, rules }: DescribedAction): object[] {
+  if (name === OAUTH_TOKEN) return [{ client: [] }, {}];
+  return isOpen(rules) ? [] : [{ bearer: [] }];
+}
+
+/** `shownNames` are the names that the document's path gives to this route's path params, in order. */
+export function operationOf(action: DescribedAction, route: HttpRoute, shownNames: string[]): object {
+  const inPath = pathParamsOf(route);
+  const others = [...action.params].filter(([name]) => !inPath.includes(name));
+  const versioned = isAuthAction(action.name) && route.method !== 'GET' && inPath.includes('id');
+  return {
+    tags: [tagOf(action.name)],
+    summary: action.description,
+    description: accessText(action.rules),
+    'x-action': action.name,
+    'x-permissions': action.rules.map(({ tag, selfAccess, project, platformAdmin }) => ({
+      permission: tag,
+      selfAccess,
+      project,
+      platformAdmin: platformAdmin || undefined,
+    })),
+    security: securityOf(action),
+    parameters: [
+      ...inPath.map((name, index) => ({
+        name: shownNames[index],
+        in: 'path',
+        required: true,
+        schema: jsonSchemaOf(action.params.get(name) ?? TEXT, 'request'),
+      })),
+      ...(takesBody(route.method) ? [] : others.map(queryParameter)),
+      ...(isOpen(action.rules) ? [] : [ref('parameters', 'TenantId')]),
+      ...(versioned ? [ref('parameters', 'IfMatch')] : []),
+    ],
+    requestBody: takesBody(route.method) ? requestBodyOf(action, others) : undefined,
+    responses: responsesOf(action, route, versioned),
+  };
+}

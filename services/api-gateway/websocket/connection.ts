@@ -1,0 +1,135 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { WebSocket } from 'ws';
+import { MeshgateError, unavailable } from '../../../lib/engine/errors';
+import type { Gateway } from '../gateway';
+import type { Client } from '../http/client';
+import type { EventHub } from './event-hub';
+import { Session } from './session';
+import type { SocketSettings } from './settings';
+import { Subscriptions } from './subscriptions';
+import { Writer } from './writer';
+
+const MAX_IN_FLIGHT = 100;
+/** A large message counts as one more for each of these. */
+const BYTES_PER_MESSAGE = 64 * 1024;
+/** A client that sends this many times its rate is not heeding the refusals. */
+const FLOOD_FACTOR = 5;
+/** How long a peer has to answer the close frame. */
+const CLOSE_WAIT_MS = 5000;
+
+const tooFast = (message: string): MeshgateError =>
+  new MeshgateError('rate_limited', message, { retryAfter: 1 });
+
+/** One open socket, and its bounds in rate, time and backlog. */
+export class Connection {
+  readonly closed: Promise<void>;
+  private readonly writer: Writer;
+  private readonly subscriptions: Subscriptions;
+  private readonly session: Session;
+  private second = { endsAt: 0, calls: 0, frames: 0 };
+  private heardAt = performance.now();
+  private signedInAt = performance.now();
+  private unanswered = 0;
+  private finishing = false;
+  private cutOff?: NodeJS.Timeout;
+
+  constructor(
+    private readonly socket: WebSocket,
+    handshake: Client,
+    private readonly gateway: Gateway,
+    hub: EventHub,
+    private readonly settings: SocketSettings,
+  ) {
+    const { gatekeeper } = gateway.node;
+    this.writer = new Writer(socket, {
+      gatekeeper,
+      maxBacklogBytes: settings.maxBacklogBytes,
+      credentials: () => this.session.credentials,
+      overflowed: () => this.close(1013, 'Reading too slowly.'),
+    });
+    this.subscriptions = new Subscriptions(hub, gatekeeper, (...delivery) => this.writer.offer(...delivery));
+    this.session = new Session(gateway, handshake, this.subscriptions);
+
+    const watch = setInterval(() => void this.checkIdle(), settings.idleMs / 3).unref();
+    this.closed = new Promise((resolve) =>
+      socket.once('close', () => {
+        clearInterval(watch);
+        clearTimeout(this.cutOff);
+        this.subscriptions.close();
+        resolve();
+      }),
+    );
+    // The library has already sent the close code for an oversized or malformed frame.
+    socket.on('error', () => this.close(1002, 'Protocol error.'));
+    socket.on('message', (data: Buffer, isBinary) => void this.receive(data, isBinary));
+    socket.on('ping', (data) => this.count(data) && this.writer.pong(data));
+    socket.on('pong', (data) => {
+      if (this.count(data) && this.subscriptions.size > 0) this.heardAt = performance.now();
+    });
+  }
+
+  /** Refuses new calls, answers those under way, and closes. */
+  async finish(code: number, reason: string): Promise<void> {
+    this.finishing = true;
+    const deadline = performance.now() + this.gateway.node.settings.requestTimeoutMs;
+    while (this.unanswered > 0 && performance.now() < deadline) await sleep(20);
+    this.close(code, reason);
+    await this.closed;
+  }
+
+  private close(code: number, reason: string): void {
+    if (this.cutOff || this.socket.readyState === this.socket.CLOSED) return;
+    this.subscriptions.close();
+    this.socket.close(code, reason);
+    this.cutOff = setTimeout(() => this.socket.terminate(), CLOSE_WAIT_MS);
+  }
+
+  /** Counts a frame of any kind, and returns whether to go on with it. */
+  private count({ length }: Buffer): boolean {
+    if (this.socket.readyState !== this.socket.OPEN) return false;
+    const now = performance.now();
+    if (now >= this.second.endsAt) this.second = { endsAt: now + 1000, calls: 0, frames: 0 };
+    if (this.second.frames >= this.settings.rateLimit * FLOOD_FACTOR) {
+      this.close(1008, 'Too many messages.');
+      return false;
+    }
+    this.second.frames += 1 + Math.floor(length / BYTES_PER_MESSAGE);
+    return true;
+  }
+
+  private admitCall(): void {
+    if (this.finishing) throw unavailable('This socket is closing. Open another.');
+    const { rateLimit } = this.settings;
+    if ((this.second.calls += 1) > rateLimit) throw tooFast(`A socket may make ${rateLimit} calls a second.`);
+    if (this.session.inFlight > MAX_IN_FLIGHT)
+      throw tooFast(`A socket may have ${MAX_IN_FLIGHT} calls under way.`);
+  }
+
+  private async receive(data: Buffer, isBinary: boolean): Promise<void> {
+    if (!this.count(data)) return;
+    if (isBinary) return this.close(1003, 'Send JSON as text.');
+    this.unanswered += 1;
+    const answer = await this.session.answer(data.toString(), () => this.admitCall());
+    this.unanswered -= 1;
+    this.heardAt = performance.now();
+    if (answer !== undefined) this.writer.answer(answer);
+  }
+
+  /** A socket stays while it has a valid token and either calls or, as a subscriber, answers pings. */
+  private async checkIdle(): Promise<void> {
+    const now = performance.now();
+    const { idleMs } = this.settings;
+    const { token } = this.session.credentials;
+    // That the token cannot be checked at present is not the client's fault.
+    const signedIn =
+      token !== undefined &&
+      (await this.gateway.node.gatekeeper.identify({ token }).then(
+        () => true,
+        (error: unknown) => !(error instanceof MeshgateError && error.code === 401),
+      ));
+    if (signedIn) this.signedInAt = now;
+    if (now - this.signedInAt > idleMs) void this.finish(4401, 'No valid token.');
+    else if (now - this.heardAt > idleMs && this.unanswered === 0) this.close(4408, 'Idle.');
+    else this.writer.ping();
+  }
+}

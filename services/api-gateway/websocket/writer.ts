@@ -1,0 +1,116 @@
+import type { WebSocket } from 'ws';
+import { evaluate, type Credentials, type Gatekeeper } from '../../../lib/mesh/gatekeeper';
+import type { Principal } from '../../../lib/mesh/principal';
+import type { ClientEvent } from './event-hub';
+import { isSameAccount, type Subscription } from './subscriptions';
+
+/** The part of the socket that is written to. */
+export type Wire = Pick<WebSocket, 'send' | 'ping' | 'pong' | 'bufferedAmount' | 'readyState' | 'OPEN'>;
+
+export interface WriterHost {
+  readonly gatekeeper: Gatekeeper;
+  readonly maxBacklogBytes: number;
+  /** As they are now: the token can be renewed while events wait. */
+  credentials(): Credentials;
+  overflowed(): void;
+}
+
+type Delivery = { subscription: Subscription; event: ClientEvent };
+
+/** What an entry of the queue costs beside its data, so that many tiny events count too. */
+const ENTRY_BYTES = 256;
+
+function mayHear(principal: Principal, { subscription: { owner }, event }: Delivery): boolean {
+  // An admin who subscribed in another tenant may since have lost that rank, and kept grants at home.
+  const inTenant = principal.isAdmin || owner.tenantId === principal.user.homeTenantId;
+  return (
+    isSameAccount(owner, principal.user) && inTenant && evaluate(event.rules, principal, event.data).allowed
+  );
+}
+
+/**
+ * All that is written to one socket. Events wait here and not in the socket's buffer, from which they could not be
+ * taken back. Each is checked in the same tick in which it is written, so a revoke also stops those that wait.
+ */
+export class Writer {
+  private queue: Delivery[] = [];
+  private queuedBytes = 0;
+  private identifying = false;
+  /** Every write takes this callback, since any of them can be the last in the buffer. */
+  private readonly flushed = (): void => this.drain();
+
+  constructor(
+    private readonly wire: Wire,
+    private readonly host: WriterHost,
+  ) {}
+
+  answer(text: string): void {
+    if (this.hasRoom()) this.wire.send(text, this.flushed);
+  }
+
+  ping(): void {
+    if (this.hasRoom()) this.wire.ping(undefined, undefined, this.flushed);
+  }
+
+  pong(data: Buffer): void {
+    if (this.hasRoom()) this.wire.pong(data, undefined, this.flushed);
+  }
+
+  offer(subscription: Subscription, event: ClientEvent): void {
+    if (!this.hasRoom()) return;
+    this.queue.push({ subscription, event });
+    this.queuedBytes += event.bytes + ENTRY_BYTES;
+    this.drain();
+  }
+
+  private hasRoom(): boolean {
+    if (this.wire.readyState !== this.wire.OPEN) return false;
+    if (this.wire.bufferedAmount + this.queuedBytes <= this.host.maxBacklogBytes) return true;
+    [this.queue, this.queuedBytes] = [[], 0];
+    this.host.overflowed();
+    return false;
+  }
+
+  private canWrite(): boolean {
+    return this.queue.length > 0 && this.wire.readyState === this.wire.OPEN && this.wire.bufferedAmount === 0;
+  }
+
+  private drain(): void {
+    if (this.identifying || !this.canWrite()) return;
+    const credentials = this.host.credentials();
+    const { token } = credentials;
+    const principal = typeof token === 'string' ? this.host.gatekeeper.directory.recall(token) : undefined;
+    if (principal) this.writeAs(principal);
+    else void this.identifyAndWrite(credentials);
+  }
+
+  private async identifyAndWrite(credentials: Credentials): Promise<void> {
+    this.identifying = true;
+    const principal = await this.host.gatekeeper
+      .identify({ token: credentials.token })
+      .catch(() => undefined);
+    this.identifying = false;
+    if (credentials !== this.host.credentials()) return this.drain();
+    if (principal) return this.writeAs(principal);
+    for (const { subscription } of this.queue) subscription.missed = true;
+    [this.queue, this.queuedBytes] = [[], 0];
+  }
+
+  /** `principal` holds for this tick only. */
+  private writeAs(principal: Principal): void {
+    while (this.canWrite()) {
+      const delivery = this.queue.shift() as Delivery;
+      const { subscription, event } = delivery;
+      this.queuedBytes -= event.bytes + ENTRY_BYTES;
+      if (subscription.ended || !mayHear(principal, delivery)) continue;
+      const head = {
+        subscription: subscription.id,
+        event: event.name,
+        missed: subscription.missed || undefined,
+      };
+      subscription.missed = false;
+      const params = `${JSON.stringify(head).slice(0, -1)},"data":${event.text}}`;
+      this.wire.send(`{"jsonrpc":"2.0","method":"event","params":${params}}`, this.flushed);
+    }
+  }
+}
