@@ -13,6 +13,9 @@ import { generated } from '../schemas/catalog';
 import { MAX_BATCH, RequestLimits } from './limits';
 import { buildSchema, type Resolving } from './schema';
 
+/** Suggestions would give the schema away, name by name. */
+const SUGGESTION = / Did you mean .*/s;
+
 /** An action's failure, as opposed to one of GraphQL's own. */
 class CallFailed extends Error {}
 
@@ -96,8 +99,10 @@ export class GraphqlEndpoint {
     if (cause instanceof CallFailed) return failure(cause.cause);
     if (cause instanceof MeshgateError) return failure(cause);
     // An argument can also be found wanting as its field runs, when a variable brings a null.
-    if (!path || nodes?.[0]?.kind !== Kind.FIELD)
-      return failure(new MeshgateError('bad_request', error.message));
+    if (!path || nodes?.[0]?.kind !== Kind.FIELD) {
+      const problem = this.introspection ? error.message : error.message.replace(SUGGESTION, '');
+      return failure(new MeshgateError('bad_request', problem));
+    }
     // GraphQL's own message quotes the value, which can be a secret.
     const message = "The answer does not fit the action's returns rule.";
     this.warn(message, { correlationId, path: path.join('.') });

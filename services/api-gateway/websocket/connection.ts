@@ -10,6 +10,7 @@ import { Subscriptions } from './subscriptions';
 import { Writer } from './writer';
 
 const MAX_IN_FLIGHT = 100;
+const CHECKS_PER_IDLE_TIME = 3;
 /** A large message counts as one more for each of these. */
 const BYTES_PER_MESSAGE = 64 * 1024;
 /** A client that sends this many times its rate is not heeding the refusals. */
@@ -27,8 +28,9 @@ export class Connection {
   private readonly subscriptions: Subscriptions;
   private readonly session: Session;
   private second = { endsAt: 0, calls: 0, frames: 0 };
-  private heardAt = performance.now();
-  private signedInAt = performance.now();
+  // Counted in checks and not in time, so that a pause of the gateway's own is not held against the client.
+  private silentChecks = 0;
+  private tokenlessChecks = 0;
   private unanswered = 0;
   private finishing = false;
   private cutOff?: NodeJS.Timeout;
@@ -50,7 +52,7 @@ export class Connection {
     this.subscriptions = new Subscriptions(hub, gatekeeper, (...delivery) => this.writer.offer(...delivery));
     this.session = new Session(gateway, handshake, this.subscriptions);
 
-    const watch = setInterval(() => void this.checkIdle(), settings.idleMs / 3).unref();
+    const watch = setInterval(() => void this.checkIdle(), settings.idleMs / CHECKS_PER_IDLE_TIME).unref();
     this.closed = new Promise((resolve) =>
       socket.once('close', () => {
         clearInterval(watch);
@@ -64,7 +66,7 @@ export class Connection {
     socket.on('message', (data: Buffer, isBinary) => void this.receive(data, isBinary));
     socket.on('ping', (data) => this.count(data) && this.writer.pong(data));
     socket.on('pong', (data) => {
-      if (this.count(data) && this.subscriptions.size > 0) this.heardAt = performance.now();
+      if (this.count(data) && this.subscriptions.size > 0) this.silentChecks = 0;
     });
   }
 
@@ -111,14 +113,12 @@ export class Connection {
     this.unanswered += 1;
     const answer = await this.session.answer(data.toString(), () => this.admitCall());
     this.unanswered -= 1;
-    this.heardAt = performance.now();
+    this.silentChecks = 0;
     if (answer !== undefined) this.writer.answer(answer);
   }
 
   /** A socket stays while it has a valid token and either calls or, as a subscriber, answers pings. */
   private async checkIdle(): Promise<void> {
-    const now = performance.now();
-    const { idleMs } = this.settings;
     const { token } = this.session.credentials;
     // That the token cannot be checked at present is not the client's fault.
     const signedIn =
@@ -127,9 +127,10 @@ export class Connection {
         () => true,
         (error: unknown) => !(error instanceof MeshgateError && error.code === 401),
       ));
-    if (signedIn) this.signedInAt = now;
-    if (now - this.signedInAt > idleMs) void this.finish(4401, 'No valid token.');
-    else if (now - this.heardAt > idleMs && this.unanswered === 0) this.close(4408, 'Idle.');
+    this.tokenlessChecks = signedIn ? 0 : this.tokenlessChecks + 1;
+    this.silentChecks = this.unanswered > 0 ? 0 : this.silentChecks + 1;
+    if (this.tokenlessChecks > CHECKS_PER_IDLE_TIME) void this.finish(4401, 'No valid token.');
+    else if (this.silentChecks > CHECKS_PER_IDLE_TIME) this.close(4408, 'Idle.');
     else this.writer.ping();
   }
 }

@@ -19,7 +19,7 @@ test('a rule that several fields share is announced for each of them, and still 
   ]);
   try {
     const { services } = mesh.broker.registry.getLocalNodeInfo(true) as any;
-    expect(services[0].actions['notes.save']).toMatchObject({
+    expect(services.find(({ name }: any) => name === 'notes').actions['notes.save']).toMatchObject({
       params: {
         title: { type: 'string' },
         body: { type: 'string' },
