@@ -1,5 +1,5 @@
 import { apiPath, useRead } from '../api/queries';
-import { nounOf, type Collection } from '../api/records';
+import type { Collection } from '../api/records';
 import { Notice } from '../ui/notice';
 import { count } from '../ui/text';
 
@@ -17,9 +17,7 @@ export function Impact({ collection, id }: { collection: Collection; id: string 
     <Notice>
       This touches <strong>{count(data.users, 'user')}</strong>
       {data.serviceAccounts > 0 && ` and ${count(data.serviceAccounts, 'service account')}`}
-      {collection === 'roles' &&
-        `, counting all who hold the ${nounOf(collection)} by inheritance or through a group`}
-      .
+      {collection === 'roles' && ', counting those who hold it by inheritance or through a group'}.
     </Notice>
   );
 }

@@ -16,8 +16,8 @@ function Conflict<Item extends Stored>({ draft }: { draft: Draft<Item> }) {
   return (
     <>
       <Notice tone="warn">
-        <strong>Someone else changed this {nounOf(collection)} while you were editing.</strong> Yours is not
-        saved yet. It now sits on top of theirs: check both, then save again.
+        <strong>This {nounOf(collection)} was changed while you were editing.</strong> Your edit is not saved
+        yet. It now sits on top of theirs: check both, then save again.
       </Notice>
       <h3>Their changes, already saved</h3>
       <Diff before={conflict.earlier} after={base} />

@@ -1,10 +1,10 @@
-import { KeyRound, ShieldOff } from 'lucide-react';
+import { KeyRound, ShieldCheck, ShieldOff } from 'lucide-react';
 import { useCaller } from '../api/caller';
 import { apiPath } from '../api/queries';
 import { signOut } from '../session/session';
 import { Action } from '../ui/dialog';
 import { Field } from '../ui/form';
-import { Empty, Notice } from '../ui/notice';
+import { Empty } from '../ui/notice';
 import { Card, Page } from '../ui/page';
 import { Table } from '../ui/table';
 import { NEW_PASSWORD } from './users/users';
@@ -37,13 +37,20 @@ export function AccountPage() {
   );
   return (
     <Page title="Your account" lead={`${email ?? id}, in tenant ${tenantId}`} actions={changePassword}>
-      {isAdmin && <Notice>You are a platform admin, and hold every permission in every tenant.</Notice>}
       <Card title="Your grants" lead="The console shows the pages that these allow." flush>
         <Table
           label="Your grants"
-          items={effectivePermissions.map((grant) => ({ id: grant }))}
+          items={(isAdmin ? [] : effectivePermissions).map((grant) => ({ id: grant }))}
           columns={{ Grant: (grant) => <code>{grant.id}</code> }}
-          empty={<Empty icon={ShieldOff} title={isAdmin ? 'You need none' : 'You hold no grants'} />}
+          empty={
+            isAdmin ? (
+              <Empty icon={ShieldCheck} title="You are a platform admin">
+                You hold every permission, in every tenant.
+              </Empty>
+            ) : (
+              <Empty icon={ShieldOff} title="You hold no grants" />
+            )
+          }
         />
       </Card>
     </Page>

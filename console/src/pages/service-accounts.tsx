@@ -10,7 +10,7 @@ import { DraftField, RecordList, RecordPage, WithRecord } from '../editing/recor
 import type { Draft } from '../editing/use-draft';
 import { Button } from '../ui/button';
 import { Action, Dialog } from '../ui/dialog';
-import { Checkbox, Field, Labelled } from '../ui/form';
+import { Checkbox, Field, Select } from '../ui/form';
 import { Notice } from '../ui/notice';
 import { Card, Page } from '../ui/page';
 import { RecordTags } from '../ui/record-link';
@@ -94,17 +94,13 @@ function Rotate({ id }: { id: string }) {
         run={(send, { overlap }) => send({ method: 'POST', path, body: { overlapSeconds: Number(overlap) } })}
         onDone={setRotated}
       >
-        <Labelled label="Keep the old secret working for">
-          {(control) => (
-            <select {...control} name="overlap">
-              {Object.entries(OVERLAPS).map(([label, seconds]) => (
-                <option key={label} value={seconds}>
-                  {label}
-                </option>
-              ))}
-            </select>
-          )}
-        </Labelled>
+        <Select label="Keep the old secret working for" name="overlap">
+          {Object.entries(OVERLAPS).map(([label, seconds]) => (
+            <option key={label} value={seconds}>
+              {label}
+            </option>
+          ))}
+        </Select>
       </Action>
       {rotated && <SecretDialog account={rotated} onClose={() => setRotated(undefined)} />}
     </>

@@ -70,9 +70,13 @@ export function PermissionPicker({ value, saved, onChange, alsoHeld }: PickerPro
   const canAddTyped = editable && !problem && !granted.has(typed) && !stateOf(typed).beyond;
   return (
     <div className="picker">
-      {value.length > 0 && (
+      {editable && (
         <div className="picked">
-          <GrantChips grants={value} limit={12} onRemove={onChange && remove} />
+          {value.length > 0 ? (
+            <GrantChips grants={value} limit={8} onRemove={remove} />
+          ) : (
+            <span className="muted">Nothing is granted yet.</span>
+          )}
         </div>
       )}
       <div className="toolbar">

@@ -16,7 +16,11 @@ interface ComboboxProps extends Omit<InputHTMLAttributes<HTMLInputElement>, 'val
   onOpen?(open: boolean): void;
 }
 
-export function Combobox({ text, onText, choices, stale, onPick, onOpen, ...input }: ComboboxProps) {
+export function Combobox(props: ComboboxProps) {
+  const { text, onText, choices: offered, stale, onPick, onOpen, ...input } = props;
+  // Enter takes the first choice, which must be the one that was typed out in full.
+  const isExact = ({ id, label }: Choice): number => Number([id, label].includes(text.trim()));
+  const choices = offered.toSorted((a, b) => isExact(b) - isExact(a));
   const id = useId();
   const [open, setOpen] = useState(false);
   const [wanted, setActive] = useState(0);

@@ -1,5 +1,12 @@
 import { Search } from 'lucide-react';
-import { useEffect, useId, useState, type InputHTMLAttributes, type ReactNode } from 'react';
+import {
+  useEffect,
+  useId,
+  useState,
+  type InputHTMLAttributes,
+  type ReactNode,
+  type SelectHTMLAttributes,
+} from 'react';
 
 type InputProps = InputHTMLAttributes<HTMLInputElement>;
 
@@ -47,6 +54,18 @@ export function Field({ label, hint, problem, ...input }: Omit<LabelledProps, 'c
   return (
     <Labelled {...{ label, hint, problem }}>
       {(control) => <input autoComplete="off" spellCheck={false} {...control} {...input} />}
+    </Labelled>
+  );
+}
+
+export function Select({ label, ...select }: { label: string } & SelectHTMLAttributes<HTMLSelectElement>) {
+  return (
+    <Labelled label={label}>
+      {(control) => (
+        <div className="select">
+          <select {...control} {...select} />
+        </div>
+      )}
     </Labelled>
   );
 }

@@ -6,7 +6,7 @@ import { useCaller } from '../../api/caller';
 import { apiPath, useConnection, usePaged } from '../../api/queries';
 import { READ_DECISIONS } from '../../api/records';
 import { Button } from '../../ui/button';
-import { Field, Labelled, useSettled } from '../../ui/form';
+import { Field, Labelled, Select, useSettled } from '../../ui/form';
 import { Empty } from '../../ui/notice';
 import { Card, Page, useAddress } from '../../ui/page';
 import { RecordLink, RecordName } from '../../ui/record-link';
@@ -73,16 +73,12 @@ export function AuditPage() {
     <Page title="Audit" lead="Every change, sign-in and denial, newest first." actions={refresh}>
       <Card flush>
         <div className="toolbar filters">
-          <Labelled label="Kind">
-            {(control) => (
-              <select {...control} {...filter('kind')}>
-                <option value="">Any</option>
-                {KINDS.map((kind) => (
-                  <option key={kind}>{kind}</option>
-                ))}
-              </select>
-            )}
-          </Labelled>
+          <Select label="Kind" {...filter('kind')}>
+            <option value="">Any</option>
+            {KINDS.map((kind) => (
+              <option key={kind}>{kind}</option>
+            ))}
+          </Select>
           <Labelled label="Actor">
             {(control) => (
               <RecordPicker

@@ -57,8 +57,14 @@ export function Subject({ kind, target, details }: Entry) {
   );
 }
 
-function Whole({ entry: { before, after, details, correlationId, revision } }: { entry: Entry }) {
-  const facts = Object.entries({ ...details, revision, correlationId }).filter(([, value]) => value != null);
+function Whole({
+  entry: { actor, target, before, after, details, correlationId, revision },
+}: {
+  entry: Entry;
+}) {
+  const facts = Object.entries({ actor: actor?.id, target, ...details, revision, correlationId }).filter(
+    ([, value]) => value != null,
+  );
   return (
     <div className="stack">
       <Diff before={before} after={after} />

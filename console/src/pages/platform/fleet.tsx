@@ -52,7 +52,9 @@ function Overview({ fleet: { revision, leaseMs, nodes } }: { fleet: Fleet }) {
           items={rows}
           empty={<Empty title="No node holds a lease" />}
           columns={{
-            Node: ({ clientId, nodeId }) => <Identity detail={nodeId}>{clientId}</Identity>,
+            Node: ({ clientId, nodeId }) => (
+              <Identity detail={nodeId}>{clientId.replace(/^\$/, '')}</Identity>
+            ),
             Revision: (node) => node.revision?.toLocaleString('en') ?? 'None yet',
             State: (node) => {
               const behind = revision - (node.revision ?? 0);

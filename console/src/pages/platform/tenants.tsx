@@ -17,15 +17,15 @@ function TenantActions({ tenant }: { tenant: Tenant }) {
     <div className="row">
       {id !== PLATFORM_TENANT && (
         <>
+          <ToggleActive collection="tenants" record={tenant}>
+            Every session in it ends, and no one can sign in to it. Its data is kept.
+          </ToggleActive>
           <DeleteRecord collection="tenants" record={tenant}>
             <p>
               Every user, role, group, project and service account in it is deleted. This cannot be undone.
             </p>
             <Field label={`Type its id, ${id}, to confirm`} pattern={id.replaceAll('.', '\\.')} required />
           </DeleteRecord>
-          <ToggleActive collection="tenants" record={tenant}>
-            Every session in it ends, and no one can sign in to it. Its data is kept.
-          </ToggleActive>
         </>
       )}
       <Action

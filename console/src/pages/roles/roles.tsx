@@ -43,7 +43,7 @@ export function RolesPage() {
 function RoleView({ record: role, draft }: { record: Role; draft: Draft<Role> }) {
   const actions = (
     <>
-      <HoldersLink label="Holders" role={role.id} />
+      <HoldersLink label="Direct holders" role={role.id} />
       <DeleteRecord collection="roles" record={role}>
         <p>It is taken from every account, group and role that has it. This cannot be undone.</p>
       </DeleteRecord>

@@ -16,7 +16,7 @@ export function Profile({ draft }: { draft: Draft<User> }) {
   const { tenantId } = useConnection();
   const mayPromote = useCaller().isAdmin && tenantId === undefined;
   return (
-    <div className="columns">
+    <div className="columns uneven">
       <Card title="Profile">
         <DraftField draft={draft} field="name" />
         <DraftField draft={draft} field="email" />
