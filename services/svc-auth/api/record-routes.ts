@@ -13,6 +13,8 @@ import { allOptional, ID, object, optional, PAGE_PARAMS, pageOf, SUCCESS, type R
 export interface RecordKind<Doc extends StoredRecord> {
   table: Table<Doc>;
   present(record: Doc): RecordAnswer;
+  /** What the audit log says of an edit to a field that no answer shows. */
+  hiddenChanges?(before: Doc, after: Doc): object;
   shape: Rules;
   affected(id: string): Targets;
 }
@@ -56,7 +58,7 @@ const auditKind = ({ noun }: { noun: string }, event: string): string => `${noun
 export async function editRecord<Doc extends StoredRecord>(
   auth: Auth,
   call: Call<{ id: string }>,
-  { table, present, affected }: RecordKind<Doc>,
+  { table, present, hiddenChanges, affected }: RecordKind<Doc>,
   update: (edit: Edit, before: Doc) => Promise<Doc>,
   { event = 'updated', also }: { event?: string; also?: Targets } = {},
 ): Promise<RecordAnswer> {
@@ -64,8 +66,10 @@ export async function editRecord<Doc extends StoredRecord>(
   const answer = await change(auth, call, async (edit) => {
     const before = await table.get(edit, id);
     checkVersion(edit, before);
-    const result = present(await update(edit, before));
-    const audit = { kind: auditKind(table, event), target: id, ...changedFields(present(before), result) };
+    const after = await update(edit, before);
+    const result = present(after);
+    const changed = changedFields(present(before), { ...result, ...hiddenChanges?.(before, after) });
+    const audit = { kind: auditKind(table, event), target: id, ...changed };
     return { result, affected: { ...affected(id), ...also }, audit };
   });
   return tagged(call, answer);

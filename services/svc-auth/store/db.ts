@@ -50,7 +50,7 @@ export interface View extends Reader {
   tenantId: string;
 }
 
-const INDEX_BUILD_TIMEOUT_MS = 600_000;
+const UPGRADE_TIMEOUT_MS = 600_000;
 
 /** Not yet connected. It has a mongoose of its own, so an application in the same process keeps its settings. */
 export function createDb(): Db {
@@ -75,35 +75,59 @@ export function createDb(): Db {
   };
 }
 
-/** Connects, brings the stored format up to date, and builds the indexes. Replicas may do so at once. */
-export async function openDb({ connection }: Db, { mongoUri, dbTimeoutMs }: StoreSettings): Promise<void> {
+async function connect(
+  connection: Connection,
+  settings: StoreSettings,
+  socketTimeoutMS: number,
+): Promise<void> {
   try {
-    // The revocation promise needs a read to see every earlier write, so these override the URI.
-    await connection.openUri(mongoUri, {
+    await connection.openUri(settings.mongoUri, {
+      // The revocation promise needs a read to see every earlier write, so these override the URI.
       readPreference: 'primary',
       readConcernLevel: 'majority',
       w: 'majority',
-      ignoreUndefined: true,
-      timeoutMS: dbTimeoutMs,
-      serverSelectionTimeoutMS: dbTimeoutMs,
+      // The driver ignores `timeoutMS`, so each stage of an operation gets a limit of its own.
+      serverSelectionTimeoutMS: settings.dbTimeoutMs,
+      waitQueueTimeoutMS: settings.dbTimeoutMs,
+      socketTimeoutMS,
+      // With these, a frozen primary is given up in seconds.
       connectTimeoutMS: 2_000,
       heartbeatFrequencyMS: 1_000,
       appName: APP_NAME,
     });
   } catch (error) {
-    const cause = messageOf(error).replace(/\/\/\S*@/g, '//');
-    throw new SettingError('MONGO_URI', `gives no connection: ${cause}`);
-  }
-  const hello = await connection.getClient().db().command({ hello: 1 });
-  if (!hello.setName && hello.msg !== 'isdbgrid') {
     throw new SettingError(
       'MONGO_URI',
-      'must name a replica set, since changes are transactions. One member is enough.',
+      `gives no connection: ${messageOf(error).replace(/\/\/\S*@/g, '//')}`,
     );
   }
-  await migrate(connection);
-  for (const model of Object.values(connection.models)) {
-    await model.createCollection();
-    await model.createIndexes({ timeoutMS: INDEX_BUILD_TIMEOUT_MS });
+}
+
+/** On a connection of its own, since building an index may take far longer than a request may. */
+async function upgrade(settings: StoreSettings): Promise<void> {
+  const { connection } = createDb();
+  try {
+    await connect(connection, settings, UPGRADE_TIMEOUT_MS);
+    const hello = await connection.getClient().db().command({ hello: 1 });
+    if (!hello.setName) {
+      throw new SettingError(
+        'MONGO_URI',
+        'must name a replica set, since changes are transactions. One member is enough.',
+      );
+    }
+    await migrate(connection);
+    await Promise.all(
+      Object.values(connection.models).map((model) =>
+        model.createCollection().then(() => model.createIndexes()),
+      ),
+    );
+  } finally {
+    await connection.destroy();
   }
+}
+
+/** Brings the stored format up to date, creates collections and indexes, and connects. Replicas may do so at once. */
+export async function openDb({ connection }: Db, settings: StoreSettings): Promise<void> {
+  await upgrade(settings);
+  await connect(connection, settings, settings.dbTimeoutMs);
 }

@@ -7,8 +7,6 @@ export type Migration = (connection: Connection, session: ClientSession) => Prom
 /** The first entry leads from format 1 to format 2, and so on. Only append. */
 const MIGRATIONS: readonly Migration[] = [];
 
-const MIGRATION_TIMEOUT_MS = 600_000;
-
 /** Runs each outstanding migration exactly once, however many replicas start together. */
 export async function migrate(connection: Connection, migrations = MIGRATIONS): Promise<void> {
   const newest = migrations.length + 1;
@@ -25,7 +23,7 @@ export async function migrate(connection: Connection, migrations = MIGRATIONS): 
   for (const [index, migration] of migrations.entries()) {
     const version = index + 1;
     if (version < stored) continue;
-    await connection.getClient().withSession({ defaultTimeoutMS: MIGRATION_TIMEOUT_MS }, (session) =>
+    await connection.getClient().withSession((session) =>
       session.withTransaction(async () => {
         const claim = await formats.updateOne({ _id, version }, { $inc: { version: 1 } }, { session });
         if (claim.matchedCount > 0) await migration(connection, session);

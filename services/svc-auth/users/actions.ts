@@ -10,6 +10,8 @@ import { addRole, createUser, prepareUser, presentUser, releaseUser, removeRole,
 export const userKind: RecordKind<Account> = {
   table: users,
   present: presentUser,
+  hiddenChanges: (before, after) =>
+    before.passwordHash === after.passwordHash ? {} : { passwordChanged: true },
   shape: {
     ...RECORD_SHAPE,
     ...GRANTS_SHAPE,
