@@ -14,4 +14,5 @@ export const EXAMPLES: readonly Example[] = [
   { name: 'orders', grants: ['inventory:reserve'] },
   { name: 'staff', database: true },
   { name: 'todos' },
+  { name: 'containers' },
 ];

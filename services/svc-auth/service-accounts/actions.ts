@@ -7,7 +7,7 @@ import { requireToControl } from '../grants/delegation';
 import { withGrants } from '../grants/lists';
 import { LIMITS } from '../limits';
 import { createServiceAccount, presentServiceAccount, rotateSecret, updateServiceAccount } from './rules';
-import type { ServiceAccountInput } from './rules';
+import type { ReadyServiceAccount, ServiceAccountInput } from './rules';
 import { newSecret } from './secrets';
 import { clientCredentials, type TokenRequest } from './token';
 
@@ -31,7 +31,7 @@ const access = needs('service-accounts');
 const ANY = { type: 'any' };
 
 export const serviceAccountRoutes: Routes = {
-  ...recordRoutes({
+  ...recordRoutes<Account, ServiceAccountInput, ReadyServiceAccount>({
     ...kind,
     ...access,
     prefix: 'serviceAccounts',
