@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { schemaOf, timeId } from '../store/schema';
+import { definedFields, schemaOf, timeId } from '../store/schema';
 
 /** What a feature says of its change. */
 export interface AuditNote {
@@ -55,7 +55,7 @@ export function entryOf(event: AuditEvent, retentionDays: number): AuditEntry {
   const { before, after, details, at = new Date(), correlationId, ...fields } = event;
   const body = JSON.stringify({ before, after, details });
   return {
-    ...fields,
+    ...definedFields(fields),
     _id: timeId(at),
     at,
     expiresAt: new Date(Date.now() + retentionDays * DAY_MS),

@@ -64,6 +64,11 @@ export function timeId(at: Date): string {
   return timePrefix(at) + new Types.ObjectId().toHexString();
 }
 
+/** The driver would store `undefined` as `null`. Its `ignoreUndefined` is no cure: it also drops keys of filters. */
+export function definedFields<Fields extends object>(fields: Fields): Fields {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Fields;
+}
+
 export function randomId(): string {
   return randomBytes(12).toString('hex');
 }

@@ -3,7 +3,7 @@ import { invalidFields, MeshgateError } from '../../../lib/engine/errors';
 import { LIMITS } from '../limits';
 import type { Db, View } from './db';
 import { readPage, type Filter, type Page, type PageQuery } from './paging';
-import { oneOf, randomId, type StoredRecord } from './schema';
+import { definedFields, oneOf, randomId, type StoredRecord } from './schema';
 
 /** The fields that a feature supplies for a new record. */
 export type Fresh<Doc> = Omit<Doc, keyof StoredRecord> & { id?: string; name: string };
@@ -89,14 +89,18 @@ export class Table<Doc extends StoredRecord> {
     }
     const now = new Date();
     const stamps = { _id: new Types.ObjectId(), tenantId, id, version: 1, createdAt: now, updatedAt: now };
-    const record = { ...fields, ...stamps, ...lookupKeys({ ...fields, id }) } as unknown as Doc;
+    const record = {
+      ...definedFields(fields),
+      ...stamps,
+      ...lookupKeys({ ...fields, id }),
+    } as unknown as Doc;
     await model.insertMany([record], { session, lean: true });
     return record;
   }
 
   /** A field of `changes` that is `undefined` stays as it is. */
   async update(view: View, before: Doc, changes: Partial<Doc>): Promise<Doc> {
-    const given = Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== undefined));
+    const given = definedFields(changes);
     const stamps = { version: before.version + 1, updatedAt: new Date() };
     const $set = { ...given, ...stamps, ...lookupKeys({ ...before, ...given }) };
     await this.modelIn(view.db).updateOne(this.where(view, { id: before.id }), { $set } as UpdateQuery<Doc>, {

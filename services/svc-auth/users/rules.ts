@@ -85,7 +85,7 @@ export async function createUser(edit: Edit, input: ReadyUser): Promise<Account>
   if (isAdmin) requireToPromote(edit);
   const grants = await regrant(edit, input);
   await requireFreeEmail(edit, email);
-  const fields = { id, email, name, attributes, active, isAdmin, ...(passwordHash && { passwordHash }) };
+  const fields = { id, email, name, attributes, active, isAdmin, passwordHash };
   return users.insert(edit, { ...blankAccount('user'), ...grants, ...fields });
 }
 
