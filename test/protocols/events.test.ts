@@ -121,6 +121,21 @@ describe('events', () => {
     expect(socket.events).toMatchObject([{ data: { n: 2 }, missed: true }]);
   });
 
+  test('of another tenant stop when the admin who subscribed there loses that rank', async () => {
+    const admin = await createReader({ isAdmin: true });
+    const socket = await open(admin, { headers: { 'x-tenant-id': 'acme' } });
+    const witness = await open(mesh.admin, { headers: { 'x-tenant-id': 'acme' } });
+    await socket.call('subscribe', { event: 'orders.placed' });
+    await witness.call('subscribe', { event: 'orders.marker' });
+    await publish('orders.placed', { n: 1 }, 'acme');
+    await waitFor('the event', () => socket.events.length > 0);
+    await ok(mesh.admin.patch(`/api/users/${admin.id}`, { isAdmin: false }));
+    await publish('orders.placed', { n: 2 }, 'acme');
+    await heard(witness, 'acme');
+    await expect(socket.call('svc-auth.me')).rejects.toMatchObject({ code: 403 });
+    expect(socket.events.map(({ data }) => data)).toEqual([{ n: 1 }]);
+  });
+
   test("do not follow a socket to another account's token", async () => {
     const socket = await subscriber(reader);
     await socket.call('authenticate', { token: mesh.admin.token });

@@ -98,16 +98,17 @@ test('real answers of every svc-auth route, refusals included, validate against 
     const inPath = (key: string) => path.includes(`{${key}}`);
     const others = Object.fromEntries(Object.entries<any>(params).filter(([key]) => !inPath(key)));
     const url = path.replace(/\{(\w+)\}/g, (_: string, key: string) => params[key] ?? 'missing');
-    const { status, body } = requestBody
+    const reply = requestBody
       ? await client.request(method, url, others, headers)
       : await client.request(method, `${url}?${new URLSearchParams(others)}`, undefined, headers);
-    const response = responses[status] ?? responses[`${String(status)[0]}XX`];
+    const { status, body } = reply;
+    const response = responses[status];
     if (response) check(`${name} ${status}`, response.content['application/json'].schema, body);
     else problems.push(`${name} does not list the status ${status}`);
     if (status < 300) succeeded.add(name);
     if (status < 300 && requestBody)
       check(`${name} request`, requestBody.content['application/json'].schema, others);
-    return { status, body, headers: new Headers() };
+    return reply;
   }
   const call = (name: string, params?: object, client: Client = mesh.admin) => ok(send(client, name, params));
 
@@ -153,10 +154,8 @@ test('real answers of every svc-auth route, refusals included, validate against 
   await call('groups.impact', { id: 'sales' });
   await call('authz.check', { userId: 'ann', permissions: ['file:read', 'file:delete'] });
   await call('authz.whoCan', { permission: 'file:read', ...inProject });
-  if (operations.has('authz.explain')) {
-    for (const action of ['files.get', 'files.remove']) {
-      await call('authz.explain', { userId: 'ann', action, params: { id: 'a', key: 'a' } });
-    }
+  for (const action of ['files.get', 'files.remove']) {
+    await call('authz.explain', { userId: 'ann', action, params: { id: 'a', key: 'a' } });
   }
   await call('users.removeRole', { id: 'ann', roleId: 'editor' });
 

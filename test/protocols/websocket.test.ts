@@ -134,6 +134,18 @@ describe('bounds', () => {
     expect(await socket.closed).toBe(1008);
   });
 
+  test('a socket has at most 100 calls under way, and 100 subscriptions', async () => {
+    const [busy, eager] = [await open(reader), await open(reader)];
+    const pending = Array.from({ length: 100 }, () => busy.call('orders.hold'));
+    await waitFor('the calls to arrive', () => held.length === 100);
+    await expect(busy.call('svc-auth.me')).rejects.toThrow('100 calls under way');
+    for (const release of held.splice(0)) release();
+    await Promise.all(pending);
+    const subscribe = (n: number) => eager.call('subscribe', { event: 'orders.placed', params: { n } });
+    await Promise.all(Array.from({ length: 100 }, (_, n) => subscribe(n)));
+    await expect(subscribe(100)).rejects.toThrow('100 subscriptions');
+  });
+
   test('silent sockets and those without a token are closed, while a subscriber stays', async () => {
     const listening = await subscriber(brief);
     const sockets = [await open(brief), await open({ url: brief.url })];

@@ -68,13 +68,15 @@ function responsesOf(
   };
   const errors = Object.entries(applies).filter(([, listed]) => listed);
   const schema = returns ? jsonSchemaOf(returns, 'answer') : {};
+  const success = { description: "The action's answer.", content: jsonOf(schema) };
   const oauthError = {
     description: 'The request or the credentials are refused.',
     content: jsonOf({ anyOf: [schema, ref('schemas', 'Error')] }),
   };
   return {
-    // A handler chooses its status as it runs, so the announcement does not tell 200 from 201.
-    '2XX': { description: "The action's answer.", content: jsonOf(schema) },
+    [isAuthAction(name) && name.endsWith('.create') ? 201 : 200]: success,
+    // A handler chooses its status as it runs, and only svc-auth's habits are known here.
+    ...(writes && !isAuthAction(name) && { '2XX': success }),
     ...Object.fromEntries(errors.map(([status]) => [status, ref('responses', `Error${status}`)])),
     ...(name === OAUTH_TOKEN && { 400: oauthError, 401: oauthError }),
     default: ref('responses', 'Error'),

@@ -25,6 +25,7 @@ export const PAGE = `<!doctype html>
     <style>
       body { margin: 0; }
       rapi-doc { height: 100vh; }
+      rapi-doc::part(section-main-content) { padding: 16px 24px; }
     </style>
     <script type="module" src="${SCRIPT_PATH}"></script>
   </head>
