@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { definePermissions, type GuardedContext } from 'meshgate';
-import { allow, attributeOf, deny, tenantBoundary, type Rule, type Update } from 'meshgate/policy';
+import { allow, attributeOf, deny, tenantBoundary, type Rule } from 'meshgate/policy';
 import type { ServiceSchema } from 'moleculer';
 
 interface Todo {
@@ -30,12 +30,11 @@ const store = new Map<string, Todo>();
 const todosOf = ({ meta }: GuardedContext): Todo[] =>
   [...store.values()].filter(({ tenantId }) => tenantId === meta.user.tenantId);
 
-const ownerOrAny: Rule<Todo | Update<Todo>> = {
+const ownerOrAny: Rule = {
   name: 'OwnerOrAny',
   supports: (permission) => permission === 'todo:update' || permission === 'todo:delete',
-  check(user, permission, resource, call) {
-    const todo = call.operation === 'update' ? (resource as Update<Todo>).old : resource;
-    const isOwner = user.email !== undefined && attributeOf(todo, 'ownerID') === user.email;
+  check(user, permission, _resource, call) {
+    const isOwner = user.email !== undefined && attributeOf(call.stored, 'ownerID') === user.email;
     return isOwner || call.can(`${permission}-any`) ? allow() : deny('not_owner');
   },
 };

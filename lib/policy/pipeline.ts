@@ -112,12 +112,13 @@ export async function runPolicy(
 ): Promise<Run> {
   const { operation } = plan;
   const deadline = performance.now() + plan.timeoutMs;
-  const runner = new Runner(user, { ...facts, operation }, deadline);
   const steps: Step[] = [];
   let name = RESOURCE;
   try {
     const target = await byDeadline(deadline, targetOf(plan, user, facts.params, given));
     if (!target) throw denial({ code: NOT_FOUND });
+    const stored = operation === 'create' ? undefined : target.record;
+    const runner = new Runner(user, { ...facts, operation, stored }, deadline);
     for (const applied of plan.rules) {
       name = applied.rule.name;
       const verdict = await (operation === 'list'

@@ -30,6 +30,8 @@ export interface PolicyCall {
   readonly scope: DataScope;
   /** Validated. */
   readonly params: Readonly<Params>;
+  /** The record as it is now, which the caller's input cannot sway. Absent for a create and a list. */
+  readonly stored?: unknown;
   /** Whether the caller also holds another permission. A platform admin holds all. */
   can(permission: string): boolean;
 }

@@ -97,6 +97,18 @@ describe('one evaluation', () => {
     expect((await other.patch(`/api/todos/${id}`, { completed: true })).status).toBe(403);
   });
 
+  test('judges the properties of a todo that only the client has, since that action trusts them', async () => {
+    const ask = async (properties?: object) => {
+      const resource = { type: 'todo', id: 'elsewhere', properties };
+      return (await ok(single({ ...opening(), action: { name: 'can_delete_todo' }, resource }))).context
+        ?.reason;
+    };
+    expect(await ask({ ownerID: editor.email })).toBeUndefined();
+    expect(await ask({ ownerID: 'bob@example.com' })).toBe('not_owner');
+    expect(await ask({ ownerID: editor.email, tenantId: 'globex' })).toBe('not_found');
+    expect(await ask()).toBe('not_found');
+  });
+
   test('is false as soon as a revoke has returned', async () => {
     const { id } = await mesh.createUser({ roles: ['viewer'] });
     const request = {

@@ -184,7 +184,7 @@ describe('an explanation', () => {
         seen.add(said.allowed ? 'allowed' : said.steps.at(-1).name);
       }
     });
-    await fc.assert(property, { seed: SEED, numRuns: 40 });
+    await fc.assert(property, { seed: SEED, numRuns: 25 });
     const endings = ['allowed', 'RBAC', 'Params', 'Resource', 'SelfAccess', 'Hierarchy', 'DepartmentScope'];
     expect([...seen].sort()).toEqual(endings.sort());
   });

@@ -56,10 +56,8 @@ export const call = fc.oneof(
       .tuple(id, fc.oneof({ weight: 6, arbitrary: changes }, invalid))
       .map(([id, fields]) => ({ action: 'update', params: { id, ...fields } })),
   },
-  fc
-    .tuple(id, fc.constantFrom(...ROLES), department)
-    .map(([id, role, departmentId]) => ({
-      action: 'create',
-      params: { id, name: 'New', role, departmentId },
-    })),
+  fc.tuple(id, fc.constantFrom(...ROLES), department).map(([id, role, departmentId]) => ({
+    action: 'create',
+    params: { id, name: 'New', role, departmentId },
+  })),
 );

@@ -100,6 +100,13 @@ describe('the rule pipeline', () => {
     expect(await seen('orphan')).toEqual(missing);
   });
 
+  test('shows rules the stored record of an update, whatever the input says', async () => {
+    const check = (...args: any[]) =>
+      args[3].stored === DOC && args[2].tenantId === 'x' ? allow() : deny('no');
+    const { get } = await reading([{ name: 'Both', check }], { operation: 'update' });
+    expect(await outcomeOf(get({ tenantId: 'x' }))).toBe('ok');
+  });
+
   test('shows rules the params as the validator leaves them', async () => {
     const check = (...args: any[]) => (args[3].params.size > 9 ? deny('too_big') : allow());
     const { get } = await reading([{ name: 'Size', check }], { params: { size: 'number|default:10' } });

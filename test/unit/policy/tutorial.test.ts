@@ -1,0 +1,54 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import ts from 'typescript';
+import { codeBlock } from '../../support/docs';
+import { ROOT } from '../../support/scratch';
+import { outcomeOf, serve } from './fixture';
+import bare from './tutorial/bare.service';
+import contract from './tutorial/contract';
+import { expenses } from './tutorial/expenses';
+
+const DIR = join(__dirname, 'tutorial');
+const FILES = readdirSync(DIR).map((name) => join(DIR, name));
+
+test('the page shows each file of the tutorial as it is', () => {
+  expect(FILES).toHaveLength(6);
+  for (const file of FILES) {
+    const code = readFileSync(file, 'utf8');
+    expect(codeBlock('docs/policies.md', code)).toBe(code);
+  }
+});
+
+test('the tutorial compiles under strict settings, and a contract without permissions does not', () => {
+  const { config } = ts.readConfigFile(join(ROOT, 'tsconfig.json'), ts.sys.readFile);
+  const { options } = ts.parseJsonConfigFileContent(config, ts.sys, ROOT);
+  const host = ts.createCompilerHost(options);
+  const forgetful = join(DIR, 'forgetful.ts');
+  const read = host.readFile;
+  host.readFile = (file) =>
+    file === forgetful ? read(join(DIR, 'contract.ts'))!.replace(/ {2}permissions: .*/, '') : read(file);
+  const program = ts.createProgram([...FILES, forgetful], { ...options, types: ['node', 'jest'] }, host);
+  const errorsIn = (file: string) =>
+    program
+      .getSemanticDiagnostics(program.getSourceFile(file))
+      .map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, ' '));
+  expect(FILES.flatMap(errorsIn)).toEqual([]);
+  expect(errorsIn(forgetful)).toEqual([expect.stringContaining("Property 'permissions' is missing")]);
+});
+
+test.each([
+  ['the bare action has the two holes that the page names', bare, ['ok', 'ok', 'ok']],
+  ['the contract closes both', contract, ['own_expense', 'not_found', 'ok']],
+])('%s', async (_, service, outcomes) => {
+  expenses.set('e1', { id: 'e1', tenantId: 'acme', authorId: 'ann' });
+  const mesh = await serve(service);
+  const approve = (id: string, tenantId: string) =>
+    outcomeOf(
+      mesh.as({ id, tenantId, permissions: ['expense:approve'] }).call('expenses.approve', { id: 'e1' }),
+    );
+  expect([
+    await approve('ann', 'acme'),
+    await approve('bob', 'globex'),
+    await approve('bob', 'acme'),
+  ]).toEqual(outcomes);
+});
