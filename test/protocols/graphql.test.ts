@@ -162,6 +162,7 @@ test.each([
     '500 fields and fragments',
     `{ shopFind svcAuthMe { ...F0 } } ${repeat(30, (n) => `fragment F${n} on SvcAuthMeResult { ...F${n + 1} ...F${n + 1} }`)}`,
   ],
+  ['25 repeats', `{ shopFind svcAuthMe { ${repeat(26, () => '... { id }')} } }`],
   ['2000 tokens', `{ shopFind(params: { list: [${repeat(2000, String)}] }) }`],
   ['100000 characters', `{ shopFind(params: { text: "${'x'.repeat(100_000)}" }) }`],
 ])('a query over the limit of %s runs nothing', async (limit, query) => {

@@ -7,6 +7,8 @@ const MAX_QUERY_LENGTH = 100_000;
 const MAX_TOKENS = 2000;
 /** The standard introspection query has 15 levels. */
 const MAX_DEPTH = 20;
+/** Validation compares each pair of fields that answer in the same place. */
+const MAX_REPEATS = 25;
 
 const TOTALS = {
   // Validation compares the arguments of each pair of fields, so those below the top level count too.
@@ -38,24 +40,30 @@ export class RequestLimits {
     const fragments = definitions.filter((node) => node.kind === Kind.FRAGMENT_DEFINITION);
     const byName = new Map(fragments.map((node) => [node.name.value, node]));
     const spread = new Set<FragmentDefinitionNode>();
-    const walk = (set: SelectionSetNode | undefined, depth: number): void => {
+    const repeats = new Map<string, number>();
+    const walk = (set: SelectionSetNode | undefined, depth: number, path: string): void => {
       for (const node of set?.selections ?? []) {
         this.spend('fields and fragments');
         if (node.kind === Kind.FIELD) {
           if (depth > MAX_DEPTH) throw over(MAX_DEPTH, 'levels of depth');
           if (node.alias) this.spend('aliases');
           if (depth === 1 || node.arguments?.length) this.spend('fields at the top level or with arguments');
-          walk(node.selectionSet, depth + 1);
+          const place = `${path}.${(node.alias ?? node.name).value}`;
+          const times = (repeats.get(place) ?? 0) + 1;
+          if (times > MAX_REPEATS) throw over(MAX_REPEATS, 'repeats of one field');
+          repeats.set(place, times);
+          walk(node.selectionSet, depth + 1, place);
         } else if (node.kind === Kind.INLINE_FRAGMENT) {
-          walk(node.selectionSet, depth);
+          walk(node.selectionSet, depth, path);
         } else {
           const fragment = byName.get(node.name.value);
           if (fragment) spread.add(fragment);
-          walk(fragment?.selectionSet, depth);
+          walk(fragment?.selectionSet, depth, path);
         }
       }
     };
-    for (const node of definitions) if (node.kind === Kind.OPERATION_DEFINITION) walk(node.selectionSet, 1);
-    for (const node of fragments) if (!spread.has(node)) walk(node.selectionSet, 2);
+    for (const node of definitions)
+      if (node.kind === Kind.OPERATION_DEFINITION) walk(node.selectionSet, 1, '');
+    for (const node of fragments) if (!spread.has(node)) walk(node.selectionSet, 2, node.name.value);
   }
 }
