@@ -5,6 +5,7 @@ import { mayServeAuth } from '../auth-link';
 import type { MeshNode } from '../node';
 import type { Traffic } from './admission';
 import { registrationOf } from './coverage';
+import { credentialsOf } from './meta';
 import type { Middleware } from './middleware';
 
 const LISTENER = '$meshgate';
@@ -34,6 +35,14 @@ export function lifecycle(broker: ServiceBroker, node: MeshNode, traffic: Traffi
     async serviceStarting(service) {
       node.connect();
       if (service.name !== LISTENER && !mayServeAuth(broker.nodeID)) await (firstSync ??= node.firstSync());
+    },
+    // svc-auth syncs with itself, so it is announced just before it has a lease. Callers wait that moment out.
+    localAction(next) {
+      if (!mayServeAuth(broker.nodeID)) return next;
+      return async (ctx) => {
+        if (!lease.isHeld() && credentialsOf(ctx).token != null) await (firstSync ??= node.firstSync());
+        return next(ctx);
+      };
     },
     serviceStarted: (service) => node.outbox.register(registrationOf(service)),
     started: () => firstSync ?? node.firstSync(),
