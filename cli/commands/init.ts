@@ -1,5 +1,7 @@
 import { join } from 'node:path';
+import { secretsSetting } from '../../lib/mesh/env';
 import { AUTH_SERVICE } from '../../lib/mesh/protocol';
+import { publicKeyTextOf } from '../../lib/mesh/signing';
 import { formatEnvFile, readEnvText } from '../env-file';
 import { CliError } from '../errors';
 import { makePrivateDir, writePrivateFile } from '../private-file';
@@ -38,12 +40,26 @@ function checkOptions({ service = [], natsHost, mongoHost, namespace, adminEmail
 }
 
 /** Changes that one line, and leaves the operator's other lines as they are. */
-async function updateAccounts(dir: string, deployment: Deployment): Promise<void> {
+async function rewriteSetting(path: string, name: string, value: string): Promise<void> {
+  const line = new RegExp(`^[ \\t]*(export\\s+)?${name}\\s*=.*\\r?\\n?`, 'gm');
+  await writePrivateFile(path, `${readEnvText(path).replace(line, '').trimEnd()}\n${name}=${value}\n`);
+  console.log(`Set ${name} in ${path}`);
+}
+
+/** The public halves follow the secrets: svc-auth learns of each account, and each service of the root key. */
+async function updatePublicKeys(dir: string, deployment: Deployment): Promise<void> {
   const accounts = serviceAccounts(deployment);
-  if (accounts === deployment.get(AUTH_SERVICE)?.AUTH_SERVICE_ACCOUNTS) return;
-  const path = join(dir, `${AUTH_SERVICE}.env`);
-  const others = readEnvText(path).replace(/^[ \t]*(export\s+)?AUTH_SERVICE_ACCOUNTS\s*=.*\r?\n?/gm, '');
-  await writePrivateFile(path, `${others.trimEnd()}\nAUTH_SERVICE_ACCOUNTS=${accounts}\n`);
+  const [rootKey] = secretsSetting(deployment.get(AUTH_SERVICE) ?? {}, 'AUTH_ROOT_KEY');
+  const root = publicKeyTextOf(rootKey);
+  for (const [name, settings] of deployment) {
+    const path = join(dir, `${name}.env`);
+    if (name === AUTH_SERVICE && settings.AUTH_SERVICE_ACCOUNTS !== accounts) {
+      await rewriteSetting(path, 'AUTH_SERVICE_ACCOUNTS', accounts);
+    }
+    if (settings.AUTH_ROOT_PUBLIC_KEY?.includes(root) === false) {
+      await rewriteSetting(path, 'AUTH_ROOT_PUBLIC_KEY', root);
+    }
+  }
 }
 
 export async function init(dir: string, options: InitOptions): Promise<void> {
@@ -68,7 +84,7 @@ export async function init(dir: string, options: InitOptions): Promise<void> {
     await writePrivateFile(path, formatEnvFile(`Secret settings for ${name} alone.`, settings));
     console.log(`Wrote ${path}`);
   }
-  await updateAccounts(dir, deployment);
+  await updatePublicKeys(dir, deployment);
   await writePrivateFile(join(dir, 'nats.conf'), NATS_HEADER + natsConfig(users));
   console.log(`Wrote ${join(dir, 'nats.conf')}`);
   console.log(

@@ -14,12 +14,21 @@ export interface StartOptions {
 type AuthModule = typeof import('../../services/svc-auth/broker');
 type GatewayModule = typeof import('../../services/api-gateway/broker');
 
+// Moleculer's own handlers would stop the broker anew on each signal, under the stop that is draining it.
+const OPTIONS = { skipProcessEventRegistration: true };
+
 /* eslint-disable @typescript-eslint/no-require-imports -- Only svc-auth should pay for loading mongoose. */
 const OWN_SERVICES = new Map<string | undefined, () => ServiceBroker>([
-  [AUTH_SERVICE, () => (require('../../services/svc-auth/broker') as AuthModule).createAuthBroker()],
+  [
+    AUTH_SERVICE,
+    () => (require('../../services/svc-auth/broker') as AuthModule).createAuthBroker({ broker: OPTIONS }),
+  ],
   [
     GATEWAY_SERVICE,
-    () => (require('../../services/api-gateway/broker') as GatewayModule).createGatewayBroker(),
+    () =>
+      (require('../../services/api-gateway/broker') as GatewayModule).createGatewayBroker({
+        broker: OPTIONS,
+      }),
   ],
 ]);
 /* eslint-enable @typescript-eslint/no-require-imports */
@@ -31,7 +40,9 @@ async function createBroker(services: string[], { name }: StartOptions): Promise
     throw new CliError(`${AUTH_SERVICE} and ${GATEWAY_SERVICE} each run alone, under their own name.`);
   }
   const sources = await loadServices(services);
-  const broker = new ServiceBroker(withGuard(name ?? requiredSetting(process.env, 'AUTH_CLIENT_ID')));
+  const broker = new ServiceBroker(
+    withGuard(name ?? requiredSetting(process.env, 'AUTH_CLIENT_ID'), OPTIONS),
+  );
   for (const source of sources) createService(broker, source);
   return broker;
 }

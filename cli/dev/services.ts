@@ -64,6 +64,7 @@ export async function startServices(launch: Launch, wiring: Wiring): Promise<voi
 
   const authService = await spawnService(launch, cli, AUTH_SERVICE, AUTH_SERVICE, { ...auth, ...admin });
   launch.adopt(authService.child);
+  await authService.ready();
   const gateways = wiring.gatewayPorts.map((port, index) => {
     const settings = { ...node(GATEWAY_SERVICE), HOST: LOOPBACK, PORT: String(port), SHUTDOWN_DELAY_MS: '0' };
     return spawnService(launch, cli, `${GATEWAY_SERVICE}-${index + 1}`, GATEWAY_SERVICE, settings);
@@ -75,5 +76,5 @@ export async function startServices(launch: Launch, wiring: Wiring): Promise<voi
   });
   const nodes = await Promise.all([...gateways, ...examples]);
   launch.adopt(...nodes.map(({ child }) => child));
-  await Promise.all([authService, ...nodes].map(({ ready }) => ready()));
+  await Promise.all(nodes.map(({ ready }) => ready()));
 }

@@ -23,6 +23,16 @@ export interface ChildSpec {
 
 const STOP_TIMEOUT_MS = 30_000;
 
+/** How each kind of process states why it ends: this CLI, nats-server, mongod, and Node on an uncaught error. */
+const CAUSES = [
+  /^(?:meshgate|nats-server): (.+)/m,
+  /\[FTL\] (.+)/,
+  /"s":"[EF]".*?"(?:errmsg|error)":"((?:[^"\\]|\\.)+)"/,
+  /^(\w*Error\b.*)/m,
+];
+
+const causeIn = (log: string): string | undefined => CAUSES.map((form) => form.exec(log)?.[1]).find(Boolean);
+
 /** A process that logs to a file, and that never outlives this one. */
 export class Child {
   /** Resolves with how the process ended: `code 0`, `SIGKILL`, or the reason that it never ran. */
@@ -79,12 +89,13 @@ export class Child {
     return this.until('to start', async () => (await this.output()).includes(phrase));
   }
 
-  /** Describes an unexpected end. A process states the cause in its last line, unless that is a JSON record. */
+  /** Describes an unexpected end, in one line. */
   async failure(): Promise<CliError> {
-    const last = (await this.output()).trimEnd().split('\n').at(-1) ?? '';
-    const cause = last === '' || last.startsWith('{') ? '.' : `: ${last.trim()}`;
+    const cause = causeIn(await this.output());
     const { name, logFile } = this.spec;
-    return new CliError(`${name} stopped (${await this.exited})${cause} Its log is ${logFile}`);
+    return new CliError(
+      `${name} stopped (${await this.exited})${cause ? `: ${cause.replace(/\.$/, '')}` : ''}. Its log is ${logFile}`,
+    );
   }
 
   signal(signal: NodeJS.Signals): void {
