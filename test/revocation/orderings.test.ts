@@ -72,10 +72,15 @@ describe('the four orderings', () => {
     await new Promise(setImmediate);
     const fetchesOfItsOwn = ownFetch.mock.calls.length;
     if (fetchesOfItsOwn > 0) await late;
+    // The early caller fetches again. Until that answer is in, the stale one would be in the cache.
+    const refetch = node.holdNextReply('getUserPermissions');
     staleReply.open();
+    await refetch.reached;
+    const meanwhile = node.verdict('ann');
+    refetch.open();
 
-    expect([await late, await early, fetchesOfItsOwn]).toEqual(['refused', 'refused', 1]);
-    expect(await node.verdict('ann')).toBe('refused');
+    expect(fetchesOfItsOwn).toBe(1);
+    expect(await Promise.all([early, late, meanwhile])).toEqual(['refused', 'refused', 'refused']);
     expect(await node.verdict('bob')).toBe('allowed');
   });
 });
