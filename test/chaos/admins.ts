@@ -1,0 +1,96 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LOOPBACK } from '../../cli/servers/ports';
+import { ok, request } from '../support/client';
+import type { Cluster } from './cluster';
+import type { ChangeRecord, History } from './history';
+import type { Random } from './random';
+import { KINDS } from './subjects';
+import type { Call, Subject } from './subjects';
+import { within } from './within';
+
+const RETRY_MS = 100;
+
+type Named = Subject & { id: string };
+
+/** Grants and revokes through every gateway, and records each attempt. */
+export class Admins {
+  /** The token of every subject there has been. */
+  readonly tokens = new Map<string, string>();
+  /** The subjects that clients should try now. */
+  readonly inPlay = new Set<string>();
+  stopped = false;
+  private made = 0;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly history: History,
+    private readonly adminToken: string,
+  ) {}
+
+  /**
+   * Switches access on and off, `count` times or until stopped. An attempt with no answer could still land and
+   * would excuse any later answer, so it is repeated until acknowledged, and then a new subject takes over.
+   */
+  async keepChanging(kind: string, random: Random, dwellMs: number, count = Infinity) {
+    for (let left = count; left > 0 && !this.stopped;) {
+      const subject = await this.create(kind, random);
+      if (!subject) continue;
+      const dwell = () => sleep(random.between(dwellMs / 2, dwellMs * 1.5) * (subject.grant ? 1 : 2));
+      this.inPlay.add(subject.id);
+      await dwell();
+      let to: ChangeRecord['to'] = subject.grant ? 'granted' : 'revoked';
+      for (let goesOn = true; goesOn && left > 0 && !this.stopped; left -= 1) {
+        goesOn = (await this.change(subject, to, random)) === 1 && subject.grant !== undefined;
+        to = to === 'granted' ? 'revoked' : 'granted';
+        await dwell();
+      }
+      this.inPlay.delete(subject.id);
+    }
+  }
+
+  private send({ method, path, body, token = this.adminToken }: Call, random: Random) {
+    const { port } = random.pick(this.cluster.gateways);
+    return request(`http://${LOOPBACK}:${port}${path}`, { method, body, token });
+  }
+
+  /** A change may rightly take a lease. After that an admin tries again, though the answer may yet come. */
+  private patiently<Value>(pending: Promise<Value>) {
+    return within(this.cluster.leaseMs * 1.5 + 1000, pending).catch(() => undefined);
+  }
+
+  private async create(kind: string, random: Random): Promise<Named | undefined> {
+    const id = `${kind}.${++this.made}`;
+    const start = performance.now();
+    const post = async (path: string, body: object) => {
+      const answer = await this.patiently(ok(this.send({ method: 'POST', path, body }, random)));
+      return answer ?? Promise.reject(new Error(`POST ${path} failed.`));
+    };
+    const subject = await KINDS[kind]!(post, id).catch(() => sleep(RETRY_MS));
+    if (!subject) return undefined;
+    this.tokens.set(id, subject.token);
+    const end = performance.now();
+    if (!subject.grant)
+      this.history.changes.push({ subject: id, to: 'granted', start, end, acknowledged: true });
+    return { ...subject, id };
+  }
+
+  /** Resolves to the number of attempts. */
+  private async change(subject: Named, to: ChangeRecord['to'], random: Random) {
+    for (let attempts = 1; ; attempts += 1) {
+      const revoke = (attempts > 1 && subject.revokeAgain) || subject.revoke;
+      const start = performance.now();
+      const record: ChangeRecord = { subject: subject.id, to, start, end: Infinity, acknowledged: false };
+      this.history.changes.push(record);
+      const answered = this.send(to === 'granted' ? subject.grant! : revoke, random).then(
+        ({ status, headers }) => {
+          const revision = status < 300 ? Number(headers.get('x-auth-revision')) : undefined;
+          Object.assign(record, { end: performance.now(), acknowledged: status < 300, revision });
+        },
+        () => (record.end = performance.now()),
+      );
+      await this.patiently<unknown>(answered);
+      if (record.acknowledged || this.stopped) return attempts;
+      await sleep(RETRY_MS);
+    }
+  }
+}

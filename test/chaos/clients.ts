@@ -1,0 +1,68 @@
+import { Agent, get } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LOOPBACK } from '../../cli/servers/ports';
+import { publicError } from '../../services/api-gateway/http/error-answer';
+import type { Admins } from './admins';
+import type { Cluster } from './cluster';
+import { VAULT } from './contract';
+import { isDecided } from './history';
+import type { History } from './history';
+import type { Random } from './random';
+import { within } from './within';
+
+/** Sends one request with a token, and resolves to its status, or to 0 when the connection fails. */
+type Send = (token: string) => Promise<number>;
+
+const PAUSE_MS = 3;
+/** Refusals are cheap, and must not be what fills the count of requests. */
+const PAUSE_AFTER_FAILURE_MS = 50;
+/** A client leaves a request that hangs behind, so that later ones still test the route. */
+const PATIENCE_MS = 250;
+
+/** Tries the subjects in play on every route, and records each answer. */
+export class Clients {
+  readonly routes: Record<string, Send> = {};
+  stopped = false;
+  private readonly agent = new Agent({ keepAlive: true });
+
+  constructor(
+    { gateways, caller }: Cluster,
+    private readonly history: History,
+    private readonly admins: Admins,
+  ) {
+    for (const { name, port } of gateways) {
+      this.routes[name] = this.overHttp(port, '/api/door');
+      this.routes[`${name} to service`] = this.overHttp(port, `/api/${VAULT}`);
+    }
+    this.routes['service to service'] = (token) =>
+      caller.call(`${VAULT}.read`, {}, { meta: { token } }).then(
+        () => 200,
+        (error) => publicError(error).code,
+      );
+  }
+
+  async keepAsking(route: string, random: Random) {
+    while (!this.stopped) {
+      const subject = random.pick([...this.admins.inPlay]);
+      const record = subject && (await within(PATIENCE_MS, this.ask(subject, route)));
+      await sleep(record && isDecided(record) ? PAUSE_MS : PAUSE_AFTER_FAILURE_MS);
+    }
+  }
+
+  async ask(subject: string, route: string, send = this.routes[route]!) {
+    const record = { subject, route, status: 0, start: performance.now(), end: Infinity };
+    this.history.requests.push(record);
+    const status = await send(this.admins.tokens.get(subject)!);
+    return Object.assign(record, { status, end: performance.now() });
+  }
+
+  private overHttp(port: number, path: string): Send {
+    return (token) =>
+      new Promise((resolve) => {
+        const headers = { authorization: `Bearer ${token}` };
+        get({ host: LOOPBACK, port, path, headers, agent: this.agent }, (response) => {
+          resolve(response.on('error', () => undefined).resume().statusCode ?? 0);
+        }).on('error', () => resolve(0));
+      });
+  }
+}

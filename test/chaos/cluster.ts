@@ -1,0 +1,91 @@
+import { rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ServiceBroker } from 'moleculer';
+import { Child } from '../../cli/servers/child';
+import { startMongo } from '../../cli/servers/mongo';
+import { freePort, LOOPBACK } from '../../cli/servers/ports';
+import { statusOf } from '../../cli/wait';
+import { withGuard } from '../../lib/mesh/guard/with-guard';
+import { startBus } from '../support/bus';
+import type { Bus } from '../support/bus';
+import { BASE_ENV, fromSource } from '../support/process';
+import { removeDir, scratchDir } from '../support/scratch';
+import { VAULT } from './contract';
+import type { Switch } from './contract';
+import { startProxy } from './proxy';
+
+const CALLER = 'caller';
+
+export type Cluster = Awaited<ReturnType<typeof startCluster>>;
+export type Member = Awaited<ReturnType<typeof launch>>;
+
+/** Registers what to undo when the run ends. */
+export type Defer = (undo: () => unknown) => void;
+
+/** One process, which reaches NATS through a proxy of its own. */
+async function launch(bus: Bus, service: string, name: string, defer: Defer) {
+  const proxy = await startProxy(bus.nats.port);
+  const [port, metricsPort] = [await freePort(), await freePort()];
+  const env = {
+    ...BASE_ENV,
+    ...bus.envFor(service, proxy.host),
+    PORT: String(port),
+    METRICS_PORT: String(metricsPort),
+  };
+  const args = [...fromSource(join(__dirname, 'node-entry.ts')), service];
+  const logFile = join(bus.dir, `${name}.log`);
+  const spawn = () => new Child({ name, command: process.execPath, args, env, cwd: bus.dir, logFile });
+  const isReady = async () => (await statusOf(`http://${LOOPBACK}:${metricsPort}/readyz`)) === 200;
+  const member = {
+    name,
+    port,
+    proxy,
+    child: spawn(),
+    /** Starts it again if it has ended, and waits until it is ready. */
+    async start() {
+      if (!member.child.running) member.child = spawn();
+      await member.child.until('to be ready', isReady);
+    },
+  };
+  defer(() => member.child.kill().then(proxy.stop));
+  return member;
+}
+
+/** Two svc-auth replicas, three gateways and a guarded service, as processes on their own servers. */
+export async function startCluster(leaseMs: number, mongoMembers: 1 | 3, defer: Defer) {
+  const dir = scratchDir('chaos');
+  defer(() => removeDir(dir));
+  const mongo = await startMongo({ dir, members: mongoMembers });
+  defer(() => mongo.kill());
+  const env = {
+    AUTH_LEASE_MS: String(leaseMs),
+    AUTH_LOG_RETENTION: '1000000',
+    AUTH_DECISION_LOG: 'off',
+    JWT_TTL_SECONDS: '86400',
+    LOG_LEVEL: 'info',
+  };
+  const bus = await startBus({ accounts: [VAULT, CALLER], env, mongoUri: mongo.uri('chaos') });
+  defer(() => bus.nats.kill());
+
+  const several = (service: string, name: string, length: number) =>
+    Promise.all(Array.from({ length }, (_, at) => launch(bus, service, `${name}-${at + 1}`, defer)));
+  const auths = await several('svc-auth', 'svc-auth', 2);
+  const gateways = await several('api-gateway', 'gateway', 3);
+  const vault = await launch(bus, VAULT, VAULT, defer);
+  const members = [...auths, ...gateways, vault];
+  await Promise.all(members.map((member) => member.start()));
+  const caller = new ServiceBroker(
+    withGuard(CALLER, {}, { env: { ...bus.envFor(CALLER), LOG_LEVEL: 'silent' } }),
+  );
+  await caller.start();
+  defer(() => caller.stop());
+
+  const fileOf = (name: Switch) => join(bus.dir, name);
+  return {
+    ...{ leaseMs, mongo, bus, auths, gateways, vault, members },
+    /** A guarded service in this process, for calls that pass no gateway. */
+    caller,
+    turnOn: (name: Switch) => writeFileSync(fileOf(name), ''),
+    turnOff: (name: Switch) => rmSync(fileOf(name), { force: true }),
+  };
+}

@@ -1,0 +1,97 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Child } from '../../cli/servers/child';
+import { waitFor } from '../../cli/wait';
+import type { Admins } from './admins';
+import type { Cluster } from './cluster';
+import type { Switch } from './contract';
+import type { Random } from './random';
+
+export interface Stage extends Cluster {
+  admins: Admins;
+  random: Random;
+}
+
+/** Resolves once its cause is gone again. */
+type Fault = (stage: Stage) => Promise<unknown>;
+
+/** Long enough for a lease to run out, and for the changes that waited for it to be tested. */
+const pastTheLease = ({ leaseMs, random }: Stage) => sleep(leaseMs * random.between(1.3, 1.8));
+
+/** Sometimes shorter than a lease, and sometimes longer. */
+const aroundTheLease = ({ leaseMs, random }: Stage) => sleep(leaseMs * random.between(0.3, 1.5));
+
+async function freeze(child: Child, meanwhile: Promise<unknown>) {
+  child.signal('SIGSTOP');
+  await meanwhile.finally(() => child.signal('SIGCONT'));
+}
+
+async function withoutEvents(stage: Stage, meanwhile: () => Promise<unknown>) {
+  stage.turnOn('drop-events');
+  await meanwhile();
+  stage.turnOff('drop-events');
+}
+
+const throughProxy =
+  (how: 'cut' | 'stall'): Fault =>
+  async (stage) => {
+    const { proxy } = stage.random.pick(stage.gateways);
+    proxy[how]();
+    await pastTheLease(stage);
+    proxy.heal();
+  };
+
+const authDies =
+  (when: Switch): Fault =>
+  async (stage) => {
+    stage.turnOn(when);
+    const dead = await waitFor('a replica to die', () => stage.auths.find(({ child }) => !child.running));
+    await aroundTheLease(stage);
+    await dead.start();
+  };
+
+export const FAULTS: Record<string, Fault> = {
+  'events-dropped': (stage) => withoutEvents(stage, () => pastTheLease(stage)),
+  'gateway-cut': throughProxy('cut'),
+  'gateway-delayed': throughProxy('stall'),
+  'gateway-frozen': (stage) => freeze(stage.random.pick(stage.gateways).child, pastTheLease(stage)),
+  async 'gateway-killed'(stage) {
+    const gateway = stage.random.pick(stage.gateways);
+    await gateway.child.kill();
+    await aroundTheLease(stage);
+    await gateway.start();
+  },
+  // With no events, each change waits for the next syncs, so some are under way when the gateway joins.
+  async 'gateway-joins'(stage) {
+    const gateway = stage.random.pick(stage.gateways);
+    await gateway.child.stop();
+    await withoutEvents(stage, () => gateway.start());
+  },
+  // Events would reach the service ahead of the calls that queue behind them.
+  'service-frozen': (stage) => withoutEvents(stage, () => freeze(stage.vault.child, pastTheLease(stage))),
+  async 'nats-restarted'(stage) {
+    await stage.bus.nats.kill();
+    await aroundTheLease(stage);
+    await stage.bus.nats.start();
+  },
+  'auth-killed-after-commit': authDies('die-before-broadcast'),
+  'auth-killed-in-transaction': authDies('die-in-transaction'),
+  async 'mongod-killed'(stage) {
+    await stage.mongo.kill();
+    await aroundTheLease(stage);
+    await Promise.all(stage.mongo.members.map((member) => member.start()));
+    await stage.mongo.primary();
+  },
+  async 'primary-killed'({ mongo }) {
+    const primary = await mongo.primary();
+    await primary.kill();
+    await mongo.primary();
+    await primary.start();
+  },
+  'primary-steps-down': ({ mongo }) => mongo.stepDown(),
+  // Long enough for an election, so that it wakes up believing that it still leads.
+  'primary-frozen': async ({ mongo, random }) =>
+    freeze((await mongo.primary()).child, sleep(random.between(5000, 9000))),
+  'role-edit-storm': ({ admins, random }) => admins.keepChanging('role-edit', random, 20, 100),
+};
+
+export const needsThreeMembers = (fault: string) => fault.startsWith('primary-');

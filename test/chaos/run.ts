@@ -1,0 +1,126 @@
+import { mongo } from 'mongoose';
+import { LOOPBACK } from '../../cli/servers/ports';
+import { waitFor } from '../../cli/wait';
+import type { Affected } from '../../lib/mesh/protocol';
+import { signIn } from '../support/client';
+import { Admins } from './admins';
+import { check, shortfalls } from './checker';
+import type { Coverage } from './checker';
+import { Clients } from './clients';
+import type { Cluster } from './cluster';
+import { FAULTS } from './faults';
+import { FINAL_READ, History, isDecided, kindOf } from './history';
+import { seeded } from './random';
+import { KINDS, sessionOf } from './subjects';
+
+export interface Plan {
+  seed: number;
+  /** No fault begins later, once each has had a turn. */
+  seconds: number;
+  faults: string[];
+}
+
+const DWELL_MS = 300;
+
+/** One run: admins change access and clients test it, while the faults take turns. */
+export class Run {
+  readonly history = new History();
+  readonly coverage: Coverage = {};
+  private readonly admins: Admins;
+  private readonly clients: Clients;
+
+  private constructor(
+    private readonly cluster: Cluster,
+    adminToken: string,
+  ) {
+    this.admins = new Admins(cluster, this.history, adminToken);
+    this.clients = new Clients(cluster, this.history, this.admins);
+    for (const kind of Object.keys(KINDS)) this.coverage[kind] = ({ subject }) => kindOf(subject) === kind;
+    for (const name of this.routes) this.coverage[name] = ({ route }) => route === name;
+  }
+
+  static async on(cluster: Cluster) {
+    const url = `http://${LOOPBACK}:${cluster.gateways[0]!.port}`;
+    const admin = await waitFor('the admin to sign in', () =>
+      signIn(url, cluster.bus.adminLogin).catch(() => null),
+    );
+    return new Run(cluster, admin.token);
+  }
+
+  get routes() {
+    return Object.keys(this.clients.routes);
+  }
+
+  async perform({ seed, seconds, faults }: Plan, progress: (line: string) => void) {
+    const { admins, clients, history } = this;
+    const loops = Promise.all([
+      ...Object.keys(KINDS).map((kind) => admins.keepChanging(kind, seeded(seed, kind), DWELL_MS)),
+      ...this.routes.map((route) => clients.keepAsking(route, seeded(seed, route))),
+    ]);
+    try {
+      const deadline = performance.now() + seconds * 1000;
+      await this.untilCovered();
+      const order = seeded(seed, 'order');
+      let round: string[] = [];
+      for (let turn = 0; turn < faults.length || performance.now() < deadline; turn += 1) {
+        if (round.length === 0) round = order.shuffled(faults);
+        const name = round.pop()!;
+        progress(`${name} (${history.requests.length} requests so far)`);
+        await this.inject(name, seeded(seed, `fault-${turn}`));
+      }
+    } finally {
+      admins.stopped = clients.stopped = true;
+      await loops;
+    }
+    await this.readBack();
+  }
+
+  private untilCovered() {
+    const isCovered = () => shortfalls(this.history, check(this.history), this.coverage).length === 0;
+    return waitFor('every route and kind of change to be seen working', isCovered);
+  }
+
+  private async inject(name: string, random: ReturnType<typeof seeded>) {
+    const { changes, requests, faults } = this.history;
+    const start = performance.now();
+    await FAULTS[name]!({ ...this.cluster, admins: this.admins, random });
+    const end = performance.now();
+    const [firstRequest, firstChange] = [requests.length, changes.length];
+    await waitFor(`the mesh to recover from ${name}`, () => {
+      const crashed = this.cluster.members.find(({ child }) => !child.running);
+      if (crashed) throw new Error(`${crashed.name} ended by itself during ${name}.`);
+      const allowed = requests.slice(firstRequest).filter(({ status }) => status === 200);
+      const changed = changes.slice(firstChange).filter(({ revision }) => revision !== undefined);
+      const serving = new Set(allowed.map(({ route }) => route));
+      // Several changes, so that the next fault finds answers in the caches and revokes on their way.
+      return serving.size === this.routes.length && changed.length >= 10;
+    });
+    faults.push({ name, start, end, settled: performance.now() });
+  }
+
+  /** Reads what the database has kept: every subject's access through an empty cache, and the change log. */
+  private async readBack() {
+    const { gateways, bus } = this.cluster;
+    const gateway = gateways[0]!;
+    await gateway.child.kill();
+    await gateway.start();
+    const send = this.clients.routes[gateway.name];
+    const read = (subject: string) =>
+      waitFor(`a last read of ${subject}`, () => this.clients.ask(subject, FINAL_READ, send).then(isDecided));
+    const subjects = [...this.admins.tokens.keys()];
+    while (subjects.length > 0) await Promise.all(subjects.splice(0, 50).map(read));
+
+    const owners = new Map([...this.admins.tokens].map(([subject, token]) => [sessionOf(token), subject]));
+    const client = new mongo.MongoClient(bus.mongoUri, { readConcernLevel: 'majority' });
+    const entries = client.db().collection<{ _id: number; affected: Affected }>('changes').find();
+    for (const { _id, affected } of await entries.toArray().finally(() => client.close())) {
+      const { users = [], roles = [], groups = [], sessions = [] } = affected;
+      this.history.log.set(_id, [
+        ...users,
+        ...roles,
+        ...groups,
+        ...sessions.map((id) => owners.get(id) ?? id),
+      ]);
+    }
+  }
+}
