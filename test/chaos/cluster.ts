@@ -22,13 +22,13 @@ export type Member = Awaited<ReturnType<typeof launch>>;
 /** Registers what to undo when the run ends. */
 export type Defer = (undo: () => unknown) => void;
 
-/** One process, which reaches NATS through a proxy of its own. */
+/** One process. A gateway reaches NATS through its proxy. */
 async function launch(bus: Bus, service: string, name: string, defer: Defer) {
   const proxy = await startProxy(bus.nats.port);
   const [port, metricsPort] = [await freePort(), await freePort()];
   const env = {
     ...BASE_ENV,
-    ...bus.envFor(service, proxy.host),
+    ...bus.envFor(service, service === 'api-gateway' ? proxy.host : undefined),
     PORT: String(port),
     METRICS_PORT: String(metricsPort),
   };

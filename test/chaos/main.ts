@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { stopRequested } from '../../cli/stop-request';
 import { messageOf } from '../../lib/core/values';
 import { removeDir } from '../support/scratch';
 import { check, shortfalls } from './checker';
@@ -33,7 +34,8 @@ async function passes(cluster: Cluster) {
   const run = await Run.on(cluster);
   const { history, coverage, routes } = run;
   if (flags.skipConfirmation) cluster.turnOn('skip-confirmation');
-  const problems = await run.perform(flags, console.error).then(
+  const interrupted = stopRequested().then(() => Promise.reject(new Error('The run was interrupted.')));
+  const problems = await Promise.race([run.perform(flags, console.error), interrupted]).then(
     () => [],
     (error) => [messageOf(error)],
   );
