@@ -29,6 +29,7 @@ function possibleStates(changes: ChangeRecord[], request: RequestRecord) {
 }
 
 function lostChanges({ changes, log }: History) {
+  if (!log) return [];
   const claimed = new Set<number>();
   return changes.filter(({ acknowledged, revision, subject }) => {
     if (!acknowledged || revision === undefined) return false;

@@ -5,7 +5,6 @@ import { publicError } from '../../services/api-gateway/http/error-answer';
 import type { Admins } from './admins';
 import type { Cluster } from './cluster';
 import { VAULT } from './contract';
-import { isDecided } from './history';
 import type { History } from './history';
 import type { Random } from './random';
 import { within } from './within';
@@ -13,9 +12,8 @@ import { within } from './within';
 /** Sends one request with a token, and resolves to its status, or to 0 when the connection fails. */
 type Send = (token: string) => Promise<number>;
 
-const PAUSE_MS = 3;
-/** Refusals are cheap, and must not be what fills the count of requests. */
-const PAUSE_AFTER_FAILURE_MS = 50;
+const TICK_MS = 25;
+const MAX_BURST = 16;
 /** A client leaves a request that hangs behind, so that later ones still test the route. */
 const PATIENCE_MS = 250;
 
@@ -41,11 +39,16 @@ export class Clients {
       );
   }
 
-  async keepAsking(route: string, random: Random) {
-    while (!this.stopped) {
-      const subject = random.pick([...this.admins.inPlay]);
-      const record = subject && (await within(PATIENCE_MS, this.ask(subject, route)));
-      await sleep(record && isDecided(record) ? PAUSE_MS : PAUSE_AFTER_FAILURE_MS);
+  /** The rate is the same whatever the answers, so that quick refusals cannot be what fills the count. */
+  async keepAsking(route: string, perSecond: number, random: Random) {
+    for (let owed = 0, last = performance.now(); !this.stopped; await sleep(TICK_MS)) {
+      const subjects = [...this.admins.inPlay];
+      const now = performance.now();
+      owed = Math.min(owed + ((now - last) * perSecond) / 1000, MAX_BURST);
+      last = now;
+      const burst = [];
+      for (; owed >= 1 && subjects.length > 0; owed -= 1) burst.push(this.ask(random.pick(subjects), route));
+      await within(PATIENCE_MS, Promise.all(burst));
     }
   }
 

@@ -31,8 +31,8 @@ export class History {
   readonly changes: ChangeRecord[] = [];
   readonly requests: RequestRecord[] = [];
   readonly faults: FaultRecord[] = [];
-  /** The subjects that each entry of the stored change log names, read when the run is over. */
-  readonly log = new Map<number, string[]>();
+  /** The subjects that each entry of the stored change log names, once the run has read it back. */
+  log?: Map<number, string[]>;
 }
 
 /** The route of the last reads, which go through a gateway that has just started with an empty cache. */

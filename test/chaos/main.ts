@@ -24,6 +24,7 @@ const flags = new Command('npm run chaos --')
   .description('Tests the revocation promise on real processes, while they fail.')
   .option('--seed <n>', 'decides the order, the targets and the length of the faults', integer(0, 2 ** 32), 1)
   .option('--seconds <n>', 'keep adding faults this long; each gets one turn anyway', integer(0, 1800), 300)
+  .option('--rate <n>', 'the most requests a second', integer(10, 5000), 600)
   .option('--lease-ms <n>', 'AUTH_LEASE_MS', integer(500, 60_000), 2000)
   .addOption(new Option('--faults <names...>', 'the faults to inject').choices(names).default(names, 'all'))
   .option('--skip-confirmation', 'patch the wait for the fleet out of svc-auth, to see the run fail')
@@ -43,7 +44,10 @@ async function passes(cluster: Cluster) {
   problems.push(...shortfalls(history, findings, coverage));
   console.log([report(history, findings, routes), ...problems].join('\n'));
   if (findings.violations.length === 0 && problems.length === 0) return true;
-  writeFileSync(join(cluster.bus.dir, 'history.json'), JSON.stringify({ ...history, log: [...history.log] }));
+  writeFileSync(
+    join(cluster.bus.dir, 'history.json'),
+    JSON.stringify({ ...history, log: [...(history.log ?? [])] }),
+  );
   return false;
 }
 

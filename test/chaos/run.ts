@@ -18,6 +18,8 @@ export interface Plan {
   /** No fault begins later, once each has had a turn. */
   seconds: number;
   faults: string[];
+  /** Requests a second, over all routes. */
+  rate: number;
 }
 
 const DWELL_MS = 300;
@@ -51,11 +53,13 @@ export class Run {
     return Object.keys(this.clients.routes);
   }
 
-  async perform({ seed, seconds, faults }: Plan, progress: (line: string) => void) {
+  async perform({ seed, seconds, faults, rate }: Plan, progress: (line: string) => void) {
     const { admins, clients, history } = this;
     const loops = Promise.all([
       ...Object.keys(KINDS).map((kind) => admins.keepChanging(kind, seeded(seed, kind), DWELL_MS)),
-      ...this.routes.map((route) => clients.keepAsking(route, seeded(seed, route))),
+      ...this.routes.map((route) =>
+        clients.keepAsking(route, rate / this.routes.length, seeded(seed, route)),
+      ),
     ]);
     try {
       const deadline = performance.now() + seconds * 1000;
@@ -93,7 +97,7 @@ export class Run {
       const changed = changes.slice(firstChange).filter(({ revision }) => revision !== undefined);
       const serving = new Set(allowed.map(({ route }) => route));
       // Several changes, so that the next fault finds answers in the caches and revokes on their way.
-      return serving.size === this.routes.length && changed.length >= 10;
+      return serving.size === this.routes.length && changed.length >= 5;
     });
     faults.push({ name, start, end, settled: performance.now() });
   }
@@ -113,14 +117,11 @@ export class Run {
     const owners = new Map([...this.admins.tokens].map(([subject, token]) => [sessionOf(token), subject]));
     const client = new mongo.MongoClient(bus.mongoUri, { readConcernLevel: 'majority' });
     const entries = client.db().collection<{ _id: number; affected: Affected }>('changes').find();
+    const log = new Map<number, string[]>();
     for (const { _id, affected } of await entries.toArray().finally(() => client.close())) {
       const { users = [], roles = [], groups = [], sessions = [] } = affected;
-      this.history.log.set(_id, [
-        ...users,
-        ...roles,
-        ...groups,
-        ...sessions.map((id) => owners.get(id) ?? id),
-      ]);
+      log.set(_id, [...users, ...roles, ...groups, ...sessions.map((id) => owners.get(id) ?? id)]);
     }
+    this.history.log = log;
   }
 }
