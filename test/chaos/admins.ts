@@ -9,6 +9,7 @@ import type { Call, Subject } from './subjects';
 import { within } from './within';
 
 const RETRY_MS = 100;
+const POLL_MS = 20;
 
 type Named = Subject & { id: string };
 
@@ -18,6 +19,8 @@ export class Admins {
   readonly tokens = new Map<string, string>();
   /** The subjects that clients should try now. */
   readonly inPlay = new Set<string>();
+  /** For each subject, when the latest request that got a decision began. */
+  readonly testedAt = new Map<string, number>();
   stopped = false;
   private made = 0;
 
@@ -35,7 +38,7 @@ export class Admins {
     for (let left = count; left > 0 && !this.stopped;) {
       const subject = await this.create(kind, random);
       if (!subject) continue;
-      const dwell = () => sleep(random.between(dwellMs / 2, dwellMs * 1.5) * (subject.grant ? 1 : 2));
+      const dwell = () => this.dwell(subject, random.between(0.5, 1.5) * dwellMs * (subject.grant ? 1 : 2));
       this.inPlay.add(subject.id);
       await dwell();
       let to: ChangeRecord['to'] = subject.grant ? 'granted' : 'revoked';
@@ -46,6 +49,13 @@ export class Admins {
       }
       this.inPlay.delete(subject.id);
     }
+  }
+
+  /** However slow the machine, no state is left before a client has tested it. */
+  private async dwell({ id }: Named, leastMs: number) {
+    const since = performance.now();
+    await sleep(leastMs);
+    while (!this.stopped && (this.testedAt.get(id) ?? 0) < since) await sleep(POLL_MS);
   }
 
   private send({ method, path, body, token = this.adminToken }: Call, random: Random) {

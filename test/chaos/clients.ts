@@ -5,6 +5,7 @@ import { publicError } from '../../services/api-gateway/http/error-answer';
 import type { Admins } from './admins';
 import type { Cluster } from './cluster';
 import { VAULT } from './contract';
+import { isDecided } from './history';
 import type { History } from './history';
 import type { Random } from './random';
 import { within } from './within';
@@ -56,7 +57,10 @@ export class Clients {
     const record = { subject, route, status: 0, start: performance.now(), end: Infinity };
     this.history.requests.push(record);
     const status = await send(this.admins.tokens.get(subject)!);
-    return Object.assign(record, { status, end: performance.now() });
+    Object.assign(record, { status, end: performance.now() });
+    const { testedAt } = this.admins;
+    if (isDecided(record)) testedAt.set(subject, Math.max(record.start, testedAt.get(subject) ?? 0));
+    return record;
   }
 
   private overHttp(port: number, path: string): Send {

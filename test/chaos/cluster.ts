@@ -75,7 +75,11 @@ export async function startCluster(leaseMs: number, mongoMembers: 1 | 3, defer: 
   const members = [...auths, ...gateways, vault];
   await Promise.all(members.map((member) => member.start()));
   const caller = new ServiceBroker(
-    withGuard(CALLER, {}, { env: { ...bus.envFor(CALLER), LOG_LEVEL: 'silent' } }),
+    withGuard(
+      CALLER,
+      { skipProcessEventRegistration: true },
+      { env: { ...bus.envFor(CALLER), LOG_LEVEL: 'silent' } },
+    ),
   );
   await caller.start();
   defer(() => caller.stop());
