@@ -15,6 +15,7 @@ export interface LeasedState {
 
 const SYNC_INTERVAL_MS = 1000;
 const RETRY_MS = 200;
+const LONGEST_SYNC_MS = 3000;
 
 /** A node's side of revocation: its right to answer from cache, and the sync loop that renews it. */
 export class Lease {
@@ -25,6 +26,7 @@ export class Lease {
   private leaseMs = 0;
   // The monotonic clock stands still while a machine is suspended, so the wall clock can end a lease too.
   private since = { monotonic: performance.now(), wall: Date.now() };
+  private lastSyncMs = 0;
   private announcer?: string;
   private loop?: Promise<void>;
   private stopped = false;
@@ -107,17 +109,23 @@ export class Lease {
     }
   }
 
+  /** Leaves time to try another replica. But giving up on one that is merely slow only adds to its load. */
+  private syncTimeoutMs(): number {
+    if (!this.isHeld()) return LONGEST_SYNC_MS;
+    return Math.min(Math.max(this.leaseMs / 3, 4 * this.lastSyncMs, 500), LONGEST_SYNC_MS);
+  }
+
   private async sync(): Promise<void> {
     // The lease counts from before the request, which is before svc-auth can have recorded it.
     const sentAt = { monotonic: performance.now(), wall: Date.now() };
     const { applied, announcer: prefer } = this;
     this.announcer = undefined;
-    const timeoutMs = Math.min(Math.max(this.leaseMs / 3, 500), 3000);
     const { changes, head, tokens, leaseMs } = await this.link.call(
       'sync',
       { instance: this.instance, applied },
-      { prefer, attempts: 1, timeoutMs: this.isHeld() ? timeoutMs : 3000 },
+      { prefer, attempts: 1, timeoutMs: this.syncTimeoutMs() },
     );
+    this.lastSyncMs = performance.now() - sentAt.monotonic;
     if (changes === 'reset') this.state.reset();
     else this.state.evict(changes);
     // The database may have been restored meanwhile, and the log vouches only for answers up to `applied`.
