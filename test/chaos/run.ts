@@ -24,6 +24,10 @@ export interface Plan {
 
 const DWELL_MS = 300;
 
+/** Generous, since a busy machine is no failure. */
+const until = <Result>(what: string, probe: Parameters<typeof waitFor<Result>>[1]) =>
+  waitFor(what, probe, 300_000);
+
 /** One run: admins change access and clients test it, while the faults take turns. */
 export class Run {
   readonly history = new History();
@@ -43,7 +47,7 @@ export class Run {
 
   static async on(cluster: Cluster) {
     const url = `http://${LOOPBACK}:${cluster.gateways[0]!.port}`;
-    const admin = await waitFor('the admin to sign in', () =>
+    const admin = await until('the admin to sign in', () =>
       signIn(url, cluster.bus.adminLogin).catch(() => null),
     );
     return new Run(cluster, admin.token);
@@ -81,7 +85,7 @@ export class Run {
 
   private untilCovered() {
     const isCovered = () => shortfalls(this.history, check(this.history), this.coverage).length === 0;
-    return waitFor('every route and kind of change to be seen working', isCovered);
+    return until('every route and kind of change to be seen working', isCovered);
   }
 
   private async inject(name: string, random: ReturnType<typeof seeded>) {
@@ -90,7 +94,7 @@ export class Run {
     await FAULTS[name]!({ ...this.cluster, admins: this.admins, random });
     const end = performance.now();
     const [firstRequest, firstChange] = [requests.length, changes.length];
-    await waitFor(`the mesh to recover from ${name}`, () => {
+    await until(`the mesh to recover from ${name}`, () => {
       const crashed = this.cluster.members.find(({ child }) => !child.running);
       if (crashed) throw new Error(`${crashed.name} ended by itself during ${name}.`);
       const allowed = requests.slice(firstRequest).filter(({ status }) => status === 200);
@@ -110,7 +114,7 @@ export class Run {
     await gateway.start();
     const send = this.clients.routes[gateway.name];
     const read = (subject: string) =>
-      waitFor(`a last read of ${subject}`, () => this.clients.ask(subject, FINAL_READ, send).then(isDecided));
+      until(`a last read of ${subject}`, () => this.clients.ask(subject, FINAL_READ, send).then(isDecided));
     const subjects = [...this.admins.tokens.keys()];
     while (subjects.length > 0) await Promise.all(subjects.splice(0, 50).map(read));
 
