@@ -6,7 +6,7 @@ import type { ChangeRecord, History } from './history';
 import type { Random } from './random';
 import { KINDS } from './subjects';
 import type { Call, Subject } from './subjects';
-import { within } from './within';
+import { within } from './waiting';
 
 const RETRY_MS = 100;
 const POLL_MS = 20;

@@ -8,7 +8,7 @@ import { VAULT } from './contract';
 import { isDecided } from './history';
 import type { History } from './history';
 import type { Random } from './random';
-import { within } from './within';
+import { within } from './waiting';
 
 /** Sends one request with a token, and resolves to its status, or to 0 when the connection fails. */
 type Send = (token: string) => Promise<number>;

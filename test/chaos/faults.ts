@@ -1,21 +1,29 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Child } from '../../cli/servers/child';
-import { waitFor } from '../../cli/wait';
 import type { Admins } from './admins';
 import type { Cluster } from './cluster';
 import type { Switch } from './contract';
+import type { History } from './history';
 import type { Random } from './random';
+import { until } from './waiting';
 
 export interface Stage extends Cluster {
   admins: Admins;
+  history: History;
   random: Random;
 }
 
 /** Resolves once its cause is gone again. */
 type Fault = (stage: Stage) => Promise<unknown>;
 
-/** Long enough for a lease to run out, and for the changes that waited for it to be tested. */
-const pastTheLease = ({ leaseMs, random }: Stage) => sleep(leaseMs * random.between(1.3, 1.8));
+/** Long enough for a lease to run out and, however slow the machine, for revokes to return and be tested. */
+async function pastTheLease({ leaseMs, random, history: { changes } }: Stage, revokes = 1) {
+  const first = changes.length;
+  const returned = () =>
+    changes.slice(first).filter(({ to, acknowledged }) => to === 'revoked' && acknowledged);
+  await Promise.all([sleep(leaseMs), until('revokes to return', () => returned().length >= revokes)]);
+  await sleep(leaseMs * random.between(0.2, 0.6));
+}
 
 /** Sometimes shorter than a lease, and sometimes longer. */
 const aroundTheLease = ({ leaseMs, random }: Stage) => sleep(leaseMs * random.between(0.3, 1.5));
@@ -44,13 +52,13 @@ const authDies =
   (when: Switch): Fault =>
   async (stage) => {
     stage.turnOn(when);
-    const dead = await waitFor('a replica to die', () => stage.auths.find(({ child }) => !child.running));
+    const dead = await until('a replica to die', () => stage.auths.find(({ child }) => !child.running));
     await aroundTheLease(stage);
     await dead.start();
   };
 
 export const FAULTS: Record<string, Fault> = {
-  'events-dropped': (stage) => withoutEvents(stage, () => pastTheLease(stage)),
+  'events-dropped': (stage) => withoutEvents(stage, () => pastTheLease(stage, 8)),
   'gateway-cut': throughProxy('cut'),
   'gateway-delayed': throughProxy('stall'),
   'gateway-frozen': (stage) => freeze(stage.random.pick(stage.gateways).child, pastTheLease(stage)),

@@ -37,7 +37,7 @@ async function passes(cluster: Cluster) {
   if (flags.skipConfirmation) cluster.turnOn('skip-confirmation');
   const interrupted = stopRequested().then(() => Promise.reject(new Error('The run was interrupted.')));
   const problems = await Promise.race([run.perform(flags, console.error), interrupted]).then(
-    () => [],
+    (): string[] => [],
     (error) => [messageOf(error)],
   );
   const findings = check(history);

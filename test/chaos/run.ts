@@ -1,6 +1,5 @@
 import { mongo } from 'mongoose';
 import { LOOPBACK } from '../../cli/servers/ports';
-import { waitFor } from '../../cli/wait';
 import type { Affected } from '../../lib/mesh/protocol';
 import { signIn } from '../support/client';
 import { Admins } from './admins';
@@ -12,6 +11,7 @@ import { FAULTS } from './faults';
 import { FINAL_READ, History, isDecided, kindOf } from './history';
 import { seeded } from './random';
 import { KINDS, sessionOf } from './subjects';
+import { until } from './waiting';
 
 export interface Plan {
   seed: number;
@@ -23,10 +23,6 @@ export interface Plan {
 }
 
 const DWELL_MS = 300;
-
-/** Generous, since a busy machine is no failure. */
-const until = <Result>(what: string, probe: Parameters<typeof waitFor<Result>>[1]) =>
-  waitFor(what, probe, 300_000);
 
 /** One run: admins change access and clients test it, while the faults take turns. */
 export class Run {
@@ -91,7 +87,7 @@ export class Run {
   private async inject(name: string, random: ReturnType<typeof seeded>) {
     const { changes, requests, faults } = this.history;
     const start = performance.now();
-    await FAULTS[name]!({ ...this.cluster, admins: this.admins, random });
+    await FAULTS[name]!({ ...this.cluster, admins: this.admins, history: this.history, random });
     const end = performance.now();
     const [firstRequest, firstChange] = [requests.length, changes.length];
     await until(`the mesh to recover from ${name}`, () => {
