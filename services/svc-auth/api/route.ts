@@ -88,6 +88,25 @@ function checkParams(params: Record<string, unknown>, inPath: readonly string[])
   if (nulls.length > 0) throw invalidFields(nulls.map((field) => ({ field, message: 'must not be null' })));
 }
 
+/** The guard reports only its own refusals, and an attempt to gain or give too much matters most in an audit. */
+function auditRefusal(
+  auth: Auth,
+  call: Call<Record<string, unknown>>,
+  { type, data }: MeshgateError,
+  inPath: string[],
+): void {
+  const { id, tenantId, homeTenantId } = callerOf(call);
+  const params = Object.fromEntries(inPath.map((name) => [name, call.params[name]]));
+  const { missingPermissions, reason } = data;
+  auth.audit.add({
+    kind: 'denial',
+    tenantId,
+    actor: { id, tenantId: homeTenantId },
+    correlationId: call.requestID ?? undefined,
+    details: { action: call.action?.name, layer: 2, type, params, missingPermissions, trace: reason?.code },
+  });
+}
+
 export function actionOf(auth: Auth, definition: Route): ActionSchema {
   const { rest, params, lenient, commits, handler, ...tags } = definition;
   const [method, fullPath = ''] = rest.split(' ');
@@ -106,7 +125,9 @@ export function actionOf(auth: Auth, definition: Route): ActionSchema {
         checkParams(call.params, inPath);
         return await handler(auth, call as Call<never>);
       } catch (error) {
-        throw refusalFor(error, auth.logger, call);
+        const refusal = refusalFor(error, auth.logger, call);
+        if (refusal.code === 403) auditRefusal(auth, call, refusal, inPath);
+        throw refusal;
       }
     },
   } as ActionSchema;

@@ -1,7 +1,7 @@
 import type { Model } from 'mongoose';
 import { WILDCARD } from '../../../lib/core/grammar';
 import { indexGrants } from '../../../lib/core/grant-set';
-import { BRIEF } from '../accounts/model';
+import { BRIEF, type Account } from '../accounts/model';
 import { holderFilters } from '../grants/holders';
 import { countsIn, grantsOfAll, type Grants } from '../grants/holdings';
 import { moduleOf, type GrantList } from '../grants/lists';
@@ -23,7 +23,7 @@ export interface WhoCanQuery extends PageQuery {
 }
 
 /** Narrows the accounts down by index. Only the matcher decides, so this may let too many through but never too few. */
-async function candidates(view: View, { permission, projectId }: WhoCanQuery): Promise<Filter> {
+async function candidates(view: View, { permission, projectId }: WhoCanQuery): Promise<Filter[]> {
   const { db, session, tenantId } = view;
   const mayCover = {
     tenantId,
@@ -39,8 +39,26 @@ async function candidates(view: View, { permission, projectId }: WhoCanQuery): P
   const members = projectId
     ? [{ tenantId, id: oneOf(await having('memberships', 'userId', { projectId })) }]
     : [];
-  const $or = [{ tenantId, isAdmin: true }, mayCover, ...holders, ...members];
-  return { $or: $or.map((way) => ({ ...way, active: true })) };
+  return [{ tenantId, isAdmin: true }, mayCover, ...holders, ...members].map((way) => ({
+    ...way,
+    active: true,
+  }));
+}
+
+/** One query for each filter: given them as one `$or`, MongoDB sorts every match instead of walking its indexes. */
+async function firstOfAny(
+  view: View,
+  filters: Filter[],
+  query: { limit: number; cursor?: string },
+): Promise<Account[]> {
+  const found = new Map<string, Account>();
+  for (const filter of filters) {
+    const page = await readPage(view.db.accounts, view, query, { filter, by: 'sortKey', projection: BRIEF });
+    for (const account of page.items) found.set(account.id, account);
+  }
+  // Cursors compare as MongoDB does, by bytes.
+  const inOrder = [...found.values()].sort((a, b) => Buffer.from(a.sortKey).compare(Buffer.from(b.sortKey)));
+  return inOrder.slice(0, query.limit);
 }
 
 /** Finds the grant of a list that covers the permission, once for each list. */
@@ -56,7 +74,7 @@ function coveringGrants(permission: string): (list: GrantList) => string | undef
 
 export async function whoCan(view: View, query: WhoCanQuery): Promise<Page<object>> {
   const { limit = DEFAULT_PAGE_SIZE, projectId } = query;
-  const listing = { filter: await candidates(view, query), by: 'sortKey' as const, projection: BRIEF };
+  const filters = await candidates(view, query);
   const grantIn = coveringGrants(query.permission);
   const waysOf = ({ sources }: Grants): object[] =>
     sources.flatMap((source) => {
@@ -65,19 +83,18 @@ export async function whoCan(view: View, query: WhoCanQuery): Promise<Page<objec
     });
 
   const items: object[] = [];
-  let lastKey = '';
-  let cursor = query.cursor;
-  do {
-    const page = await readPage(view.db.accounts, view, { limit: limit + 1, cursor }, listing);
-    for (const held of await grantsOfAll(view, page.items)) {
+  let afterItems = '';
+  for (let { cursor } = query; ;) {
+    const batch = await firstOfAny(view, filters, { limit: limit + 1, cursor });
+    for (const held of await grantsOfAll(view, batch)) {
       const { id, kind, email, name, isAdmin, sortKey } = held.account;
       const sources = waysOf(held);
+      cursor = cursorAt(sortKey);
       if (!isAdmin && sources.length === 0) continue;
-      if (items.length === limit) return { items, nextCursor: cursorAt(lastKey) };
+      if (items.length === limit) return { items, nextCursor: afterItems };
       items.push({ id, kind, email, name, isAdmin, sources });
-      lastKey = sortKey;
+      afterItems = cursor;
     }
-    cursor = page.nextCursor ?? undefined;
-  } while (cursor);
-  return { items, nextCursor: null };
+    if (batch.length <= limit) return { items, nextCursor: null };
+  }
 }
