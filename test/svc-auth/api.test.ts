@@ -1,0 +1,27 @@
+import containers from '../../examples/containers/containers.service';
+import { startMesh, type Mesh } from '../support/mesh';
+import { auditCases } from './cases/audit';
+import { delegationCases } from './cases/delegation';
+import { isolationCases } from './cases/isolation';
+import { limitCases } from './cases/limits';
+import { modelCases } from './cases/model';
+import { projectCases } from './cases/projects';
+import { recordCases } from './cases/records';
+import { serviceAccountCases } from './cases/service-accounts';
+import { sessionCases } from './cases/sessions';
+
+let mesh: Mesh;
+beforeAll(async () => {
+  mesh = await startMesh({ services: [containers] });
+});
+afterAll(() => mesh?.stop());
+
+describe('records', () => recordCases(() => mesh));
+describe('limits', () => limitCases(() => mesh));
+describe('sessions', () => sessionCases(() => mesh));
+describe('delegation', () => delegationCases(() => mesh));
+describe('service accounts', () => serviceAccountCases(() => mesh));
+describe('projects and the registry', () => projectCases(() => mesh));
+describe('who-can and the audit log', () => auditCases(() => mesh));
+describe('every route', () => isolationCases(() => mesh));
+describe('random admin operations', () => modelCases(() => mesh));
