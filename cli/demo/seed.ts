@@ -32,17 +32,13 @@ export async function seedDemo(url: string, admin: Api): Promise<void> {
   // A database given by MONGO_URI may have a real tenant of this id.
   if (tenant.name !== DEMO_TENANT.name) return;
   for (const [collection, records] of Object.entries(RECORDS)) {
-    const create = (record: object): Promise<void> =>
-      expecting(409, admin('POST', `/api/${collection}`, record, IN_DEMO));
-    // Only roles refer to their own kind.
-    if (collection === 'roles') for (const record of records) await create(record);
-    else await Promise.all(records.map(create));
+    for (const record of records) await expecting(409, admin('POST', `/api/${collection}`, record, IN_DEMO));
   }
-  const grants = Object.entries(PROJECT_GRANTS).flatMap(([project, members]) =>
-    Object.entries(members).map(([userId, permissions]) =>
-      admin('PATCH', `/api/permissions/projects/${idOf(project)}/users/${userId}`, { permissions }, IN_DEMO),
-    ),
-  );
-  await Promise.all(grants);
+  for (const [project, members] of Object.entries(PROJECT_GRANTS)) {
+    for (const [userId, permissions] of Object.entries(members)) {
+      const path = `/api/permissions/projects/${idOf(project)}/users/${userId}`;
+      await admin('PATCH', path, { permissions }, IN_DEMO);
+    }
+  }
   await provokeDenials(url, admin);
 }

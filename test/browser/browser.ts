@@ -78,3 +78,13 @@ export async function save(page: Page) {
   await click(page, 'Review changes');
   await confirm(page, 'Save changes');
 }
+
+export const goTo = (page: Page, section: string) =>
+  page.getByRole('navigation', { name: 'Main' }).getByRole('link', { name: section, exact: true }).click();
+
+export const follow = (page: Page, name: string) =>
+  page.getByRole('main').getByRole('link', { name, exact: true }).first().click();
+
+/** Waits until the text is on screen. */
+export const see = (page: Page, text: string | RegExp) =>
+  page.getByText(text).filter({ visible: true }).first().waitFor();
