@@ -6,7 +6,7 @@ import products from '../../examples/products/products.service';
 import { createStaffService } from '../../examples/staff/staff.service';
 import { freshMongoUri } from '../support/database';
 import { ok, startMesh, waitFor, type Client, type Mesh, type SignedIn } from '../support/mesh';
-import { call, employees, ROLES, SEED, TENANTS } from './staff-fixture';
+import { call, employees, PEOPLE, ROLES, ROUTES, SEED, TENANTS } from './staff-fixture';
 
 let mesh: Mesh;
 let db: Connection;
@@ -28,14 +28,6 @@ const controllers = [
     ],
   },
 ];
-
-const PEOPLE = {
-  eve: { id: 'ann', tenantId: 'acme', roles: ['employee'] },
-  hr: { id: 'bob', tenantId: 'acme', roles: ['hr'] },
-  manager: { id: 'cy', tenantId: 'acme', roles: ['manager'], attributes: { departmentId: 'sales' } },
-  boss: { id: 'dee', tenantId: 'acme', roles: ['admin'] },
-  otherHr: { id: 'ann', tenantId: 'globex', roles: ['hr'] },
-};
 
 const explain = (asker: Client, userId: string, action: string, params?: object) =>
   asker.post('/api/authz/explain', { userId, action, params });
@@ -154,14 +146,6 @@ describe('the staff example', () => {
 });
 
 describe('an explanation', () => {
-  const ROUTES: Record<string, (params: any) => [string, string, unknown?]> = {
-    list: () => ['GET', '/api/staff'],
-    get: ({ id }) => ['GET', `/api/staff/${id}`],
-    remove: ({ id }) => ['DELETE', `/api/staff/${id}`],
-    create: (params) => ['POST', '/api/staff', params],
-    update: ({ id, ...changes }) => ['PATCH', `/api/staff/${id}`, changes],
-  };
-
   test('always agrees with the real call, and changes nothing', async () => {
     const seen = new Set<string>();
     const all = () => db.collection('employees').find().toArray();

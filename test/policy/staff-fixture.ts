@@ -61,3 +61,20 @@ export const call = fc.oneof(
     params: { id, name: 'New', role, departmentId },
   })),
 );
+
+export const PEOPLE = {
+  eve: { id: 'ann', tenantId: 'acme', roles: ['employee'] },
+  hr: { id: 'bob', tenantId: 'acme', roles: ['hr'] },
+  manager: { id: 'cy', tenantId: 'acme', roles: ['manager'], attributes: { departmentId: 'sales' } },
+  boss: { id: 'dee', tenantId: 'acme', roles: ['admin'] },
+  otherHr: { id: 'ann', tenantId: 'globex', roles: ['hr'] },
+};
+
+/** The HTTP request for each `call`. */
+export const ROUTES: Record<string, (params: any) => [string, string, unknown?]> = {
+  list: () => ['GET', '/api/staff'],
+  get: ({ id }) => ['GET', `/api/staff/${id}`],
+  remove: ({ id }) => ['DELETE', `/api/staff/${id}`],
+  create: (params) => ['POST', '/api/staff', params],
+  update: ({ id, ...changes }) => ['PATCH', `/api/staff/${id}`, changes],
+};
