@@ -244,8 +244,7 @@ describe('an explanation', () => {
 });
 
 describe('the orders example', () => {
-  const SHOPPING = ['order:*', 'product:read', 'inventory:read'];
-  const shopper = (permissions = SHOPPING) =>
+  const shopper = (permissions = ['order:*', 'product:read', 'inventory:read']) =>
     mesh.createUser({ tenantId: 'acme', permissions, attributes: { creditLimit: 50 } });
   const order = (user: Client, quantity: number, more = {}) =>
     user.post('/api/orders', { productId, quantity, total: quantity * 10, ...more });
