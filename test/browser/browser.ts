@@ -88,3 +88,7 @@ export const follow = (page: Page, name: string) =>
 /** Waits until the text is on screen. */
 export const see = (page: Page, text: string | RegExp) =>
   page.getByText(text).filter({ visible: true }).first().waitFor();
+
+/** Changes the address as a link does, with no page load. */
+export const visit = (page: Page, path: string) =>
+  page.evaluate(`history.pushState(null, '', ${JSON.stringify(path)})`);

@@ -3,15 +3,12 @@ import { seedDemo } from '../../cli/demo/seed';
 import { apiAt } from '../../cli/dev/api';
 import { ok, waitFor } from '../support/mesh';
 import { bigCatalog, MANY_PERMISSIONS } from './big-catalog';
-import { click, follow, goTo, permissionRow, see, submitSignIn, tick } from './browser';
+import { click, follow, goTo, permissionRow, see, submitSignIn, tick, visit } from './browser';
 import { useRig } from './rig';
 
 const rig = useRig([bigCatalog]);
 
 beforeAll(() => seedDemo(rig.mesh.url, apiAt(rig.mesh.url, rig.mesh.admin.token)));
-
-/** Changes the address as a link does, with no page load. */
-const visit = (path: string) => rig.page.evaluate(`history.pushState(null, '', ${JSON.stringify(path)})`);
 
 async function seriousViolations() {
   const results = await rig.page.evaluate<axe.Result[]>(`(async () => {
@@ -60,16 +57,16 @@ test('every page shows something of the demo company, and axe finds nothing seri
   await submitSignIn(page, mesh.adminLogin);
   await see(page, 'Evening Cashier');
   for (const [path, text] of Object.entries(DEMO_PAGES)) {
-    await visit(`/console/t/demo/${path}`);
+    await visit(page, `/console/t/demo/${path}`);
     await see(page, text);
     found.push(...(await seriousViolations()));
   }
 
-  await visit('/console/t/demo/projects/web-shop');
+  await visit(page, '/console/t/demo/projects/web-shop');
   await click(page, 'Edit the grants of Web Developer');
   await tick(page, 'product:read');
   found.push(...(await seriousViolations()));
-  await visit('/console/t/demo/roles/sales');
+  await visit(page, '/console/t/demo/roles/sales');
   await page.getByRole('combobox', { name: 'Add a role' }).click();
   await see(page, 'Warehouse');
   found.push(...(await seriousViolations()));
@@ -96,7 +93,7 @@ test('a name that holds HTML shows as text wherever it appears', async () => {
   await rig.signIn(mesh.adminLogin, '/console/account');
   const paths = Object.keys(records).flatMap((collection) => [collection, `${collection}/html`]);
   for (const path of [...paths, 'roles?view=inheritance', 'who-can?permission=product:create', 'audit']) {
-    await visit(`/console/${path}`);
+    await visit(page, `/console/${path}`);
     await see(page, name);
     expect(await page.locator('#injected, body script').count()).toBe(0);
   }
