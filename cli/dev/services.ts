@@ -57,10 +57,14 @@ export async function startServices(launch: Launch, wiring: Wiring): Promise<voi
   const login = state.firstStart?.[0];
   const admin: Settings = login ? { ADMIN_EMAIL: login.email, ADMIN_PASSWORD: login.password } : {};
 
-  const joinNote = 'What a service of yours needs to join this mesh.';
-  await writePrivateFile(join(dataDir, 'mesh.env'), formatEnvFile(joinNote, node(GUEST)));
-  const authNote = `The settings of ${AUTH_SERVICE}, for "meshgate admin reset".`;
-  await writePrivateFile(join(dataDir, `${AUTH_SERVICE}.env`), formatEnvFile(authNote, auth));
+  const envFiles: [string, string, Settings][] = [
+    ['mesh', 'What a service of yours needs to join this mesh.', node(GUEST)],
+    [GATEWAY_SERVICE, 'What a gateway of yours needs to join this mesh.', node(GATEWAY_SERVICE)],
+    [AUTH_SERVICE, `The settings of ${AUTH_SERVICE}, for "meshgate admin reset".`, auth],
+  ];
+  for (const [name, comment, settings] of envFiles) {
+    await writePrivateFile(join(dataDir, `${name}.env`), formatEnvFile(comment, settings));
+  }
 
   const authService = await spawnService(launch, cli, AUTH_SERVICE, AUTH_SERVICE, { ...auth, ...admin });
   launch.adopt(authService.child);

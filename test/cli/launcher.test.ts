@@ -94,7 +94,7 @@ describe('one DATA_DIR, over three starts', () => {
   });
 
   it('keeps secrets in private files, and off command lines and logs', async () => {
-    const files = ['launcher.json', 'mesh.env', 'svc-auth.env', 'nats.conf', 'mongod.key'];
+    const files = ['launcher.json', 'mesh.env', 'api-gateway.env', 'svc-auth.env', 'nats.conf', 'mongod.key'];
     expect(files.map((file) => statSync(join(data, file)).mode & 0o777)).toEqual(files.map(() => 0o600));
     const secrets = readFileSync(join(data, 'launcher.json'), 'utf8').match(/[\w-]{40,}/g)!;
     expect(secrets.length).toBeGreaterThan(8);

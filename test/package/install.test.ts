@@ -91,7 +91,7 @@ describe.each([
   it("starts a gateway with a user's own routes and settings", async () => {
     const own = await freePort();
     save('gateway.mjs', codeBlock('docs/deployment.md', '// gateway.mjs').replace('8080', String(own)));
-    const gateway = start('node --env-file=.data/mesh.env gateway.mjs');
+    const gateway = start(codeBlock('docs/deployment.md', 'api-gateway.env gateway.mjs'));
     const ownUrl = `http://${LOOPBACK}:${own}`;
     await gateway.until('to be ready', async () => (await statusOf(`${ownUrl}/readyz`)) === 200);
     const reader = await createUser(admin, { permissions: ['product:read'] });
@@ -122,13 +122,15 @@ describe.each([
     beforeAll(() => here('npm', 'install', '--no-audit', '--no-fund', '@types/node@20', ...peers));
 
     it.each(entryPoints)('gives ES modules and CommonJS the same %s', async (entry) => {
+      // The hooks are built once for each module system, to share the app's copy of TanStack Query.
+      const same = entry.endsWith('react') ? 'name in imported' : 'imported[name] === required[name]';
       const script = `
         import * as imported from '${entry}';
         import { createRequire } from 'node:module';
         const required = createRequire(process.cwd() + '/')('${entry}');
-        console.log(JSON.stringify(Object.keys(required).map((name) => imported[name] === required[name])));`;
-      const same = JSON.parse(await here('node', '--input-type=module', '-e', script));
-      expect(new Set(same)).toEqual(new Set([true]));
+        console.log(JSON.stringify(Object.keys(required).map((name) => ${same})));`;
+      const results = JSON.parse(await here('node', '--input-type=module', '-e', script));
+      expect(new Set(results)).toEqual(new Set([true]));
     });
 
     it('has types for both module systems, which catch a wrong tag', async () => {
