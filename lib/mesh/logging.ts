@@ -3,8 +3,9 @@ import pino, { type DestinationStream, type Level, type Logger as Pino } from 'p
 import { isRecord } from '../core/values';
 
 const SECRET_KEY = /token|secret|password|^pass$|authorization|cookie|credentials/i;
-const JWT = /eyJ[\w-]+\.[\w-]+\.[\w-]*/g;
-const URL_PASSWORD = /(:\/\/[^\s:/@]*:)[^\s@]+@/g;
+// Both also match a near miss, and so pass over it once. Failing on one would take quadratic time.
+const JWT = /eyJ[\w-]+(\.[\w-]+\.[\w-]*)?/g;
+const URL_PASSWORD = /(:\/\/[^\s:/@]*:)[^\s@]+(@)?/g;
 const HIDDEN = '[hidden]';
 const MAX_DEPTH = 5;
 
@@ -26,7 +27,10 @@ export function createLog(level: string, nodeId: string, destination?: Destinati
   return pino(options, destination ?? (level === 'silent' ? { write: () => undefined } : batchedStdout()));
 }
 
-const scrubText = (text: string): string => text.replace(JWT, HIDDEN).replace(URL_PASSWORD, `$1${HIDDEN}@`);
+const scrubText = (text: string): string =>
+  text
+    .replace(JWT, (match, rest?: string) => (rest ? HIDDEN : match))
+    .replace(URL_PASSWORD, (match, start: string, at?: string) => (at ? `${start}${HIDDEN}@` : match));
 
 /** A copy that is fit for a log. Moleculer logs whole packets and errors, which can hold tokens and params. */
 function scrub(value: unknown, depth = 0): unknown {

@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import type { Context } from 'moleculer';
 import type { AccessRule } from '../../engine/access-rule';
 import type { Allowed } from '../../engine/decide';
@@ -83,6 +84,9 @@ function admitting(host: () => GuardHost, traffic: Traffic, next: Handler, actio
       traffic.inFlight -= 1;
       // A refusal's reply carries the meta too, and must not echo the token.
       if (!(ctx.meta instanceof SealedMeta)) ctx.meta = new SealedMeta(ctx.meta, {});
+      // A refused sender goes on sending, and Moleculer would keep every chunk.
+      if (ctx.stream && ctx.nodeID !== ctx.broker.nodeID && !(CALL in ctx.locals))
+        (ctx.stream as Readable).resume();
     }
   };
 }

@@ -1,4 +1,6 @@
-import { isRecord } from '../../core/values';
+import type { ServiceBroker } from 'moleculer';
+import { isRecord, messageOf } from '../../core/values';
+import { boundedWarnings } from '../../engine/logger';
 import { mayServeAuth } from '../auth-link';
 import { AUTH_SERVICE } from '../protocol';
 import { withoutIdentity } from './meta';
@@ -9,15 +11,35 @@ const NODE_ID = /^[^\s*>]{1,256}$/;
 
 const isAuthName = (name: unknown): boolean => `${String(name)}.`.startsWith(`${AUTH_SERVICE}.`);
 
-function posesAsAuth(service: unknown): boolean {
-  if (!isRecord(service)) return true;
+function hasName(service: unknown): service is Record<string, unknown> {
+  return (
+    isRecord(service) && typeof service.name === 'string' && typeof (service.fullName ?? '') === 'string'
+  );
+}
+
+function posesAsAuth(service: Record<string, unknown>): boolean {
   const actions: unknown[] = Object.values(service.actions ?? {});
   const names = [service.name, service.fullName, ...actions.map((action) => isRecord(action) && action.name)];
   return names.some(isAuthName);
 }
 
-/** Drops what other nodes have no right to say: an identity in a reply, or that they serve svc-auth. */
-export function busFilter(): Middleware {
+function servicesAllowed(sender: string, announced: unknown): unknown[] {
+  const services = Array.isArray(announced) ? announced.filter(hasName) : [];
+  return mayServeAuth(sender) ? services : services.filter((service) => !posesAsAuth(service));
+}
+
+/**
+ * Drops what other nodes have no right to say: an identity in a reply, that they serve svc-auth, or that they
+ * are this node.
+ */
+export function busFilter(broker: ServiceBroker): Middleware {
+  const warn = boundedWarnings(() => broker.getLogger('meshgate'));
+  // The transporter ignores a rejection, which would end the process. A reply that cannot be serialized is one.
+  const failed = (error: unknown): boolean => {
+    warn('A packet could not be handled.', { error: messageOf(error) });
+    return false;
+  };
+
   return {
     name: 'MeshgateBusFilter',
     transitMessageHandler: (next) => (command, packet) => {
@@ -26,11 +48,15 @@ export function busFilter(): Middleware {
         return Promise.resolve(false);
       }
       if (command === 'RES') payload.meta = withoutIdentity(payload.meta);
-      if (command === 'INFO' && !mayServeAuth(payload.sender)) {
-        const services: unknown[] = Array.isArray(payload.services) ? payload.services : [];
-        payload.services = services.filter((service) => !posesAsAuth(service));
+      if (command === 'INFO') {
+        // Moleculer would exit, on anyone's word. Leases go by process, so a true twin does not weaken them.
+        if (payload.sender === broker.nodeID && payload.instanceID !== broker.instanceID) {
+          warn("Another member of the bus uses this node's id. Give each node its own.");
+          return Promise.resolve(false);
+        }
+        payload.services = servicesAllowed(payload.sender, payload.services);
       }
-      return next(command, packet);
+      return Promise.resolve(next(command, packet)).catch(failed);
     },
   };
 }

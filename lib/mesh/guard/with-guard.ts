@@ -79,6 +79,6 @@ export function withGuard(
     },
     () => node,
     traffic,
-    [busFilter(), fragments, join],
+    [busFilter, fragments, join],
   );
 }

@@ -90,6 +90,8 @@ export function sendJson(res: ServerResponse, status: number, body: unknown): vo
 
 export function sendError(res: ServerResponse, error: MeshgateError, correlationId: string): void {
   if (res.headersSent) return void res.destroy();
+  // An action's own message may be the very thing that could not be sent.
+  res.statusMessage = '';
   if (error.code === 401) {
     const challenge = error.type === 'invalid_token' ? ', error="invalid_token"' : '';
     res.setHeader('WWW-Authenticate', `Bearer realm="meshgate"${challenge}`);

@@ -34,7 +34,7 @@ export class FrontDoor {
     private readonly features: readonly Feature[],
     private readonly rest: RestHandler,
   ) {
-    this.server.on('request', (req, res) => void this.answer(req, res));
+    this.server.on('request', (req, res) => void this.answer(req, res).catch(() => res.destroy()));
     this.server.on('upgrade', (req: IncomingMessage, socket: Duplex, head: Buffer) =>
       this.upgrade(req, socket, head),
     );

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Readable } from 'node:stream';
 import type { Context, Service } from 'moleculer';
 import { MeshgateError, unavailable } from '../../../lib/engine/errors';
 import type { Gateway, Reply } from '../gateway';
@@ -46,6 +47,12 @@ function isPlainJson({ data, meta }: Reply, action: RestRequest['$action']): boo
   );
 }
 
+/** Writing an object to a response throws where nothing can catch it. In a byte stream it is that stream's error. */
+function sendable(data: unknown): unknown {
+  const holdsObjects = (data as Partial<Readable> | null | undefined)?.readableObjectMode === true;
+  return holdsObjects ? Readable.from(data as Readable, { objectMode: false }) : data;
+}
+
 /** Replacements for moleculer-web's methods of the same names. */
 export function restMethods(gateway: () => Gateway): object {
   return {
@@ -69,7 +76,7 @@ export function restMethods(gateway: () => Gateway): object {
         sendJson(res, reply.meta.$statusCode ?? 200, reply.data);
       } else {
         Object.assign(req.$ctx.meta, reply.meta);
-        this.sendResponse(req, res, reply.data, req.$action);
+        this.sendResponse(req, res, sendable(reply.data), req.$action);
       }
       return true;
     },

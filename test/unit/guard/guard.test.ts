@@ -196,3 +196,14 @@ test('a service with untagged actions does not start, and each one is named', as
     /lax\.bare: .*; lax\.empty: [^;]*$/,
   );
 });
+
+test("a mixin's action is tagged, or dropped, by naming it in the service", async () => {
+  const store = { actions: { find: () => 'found', remove: () => 'removed' } };
+  const actions = { find: { permission: 'note:read' }, remove: false };
+  const notes = await startTestBroker([{ name: 'notes', mixins: [store], actions } as any]);
+  const holder = notes.as({ permissions: ['note:read'] });
+  expect(await holder.call('notes.find')).toBe('found');
+  await expect(notes.as({}).call('notes.find')).rejects.toMatchObject(refusal(403));
+  await expect(holder.call('notes.remove')).rejects.toMatchObject(refusal(404));
+  await notes.stop();
+});
