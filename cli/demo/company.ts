@@ -23,7 +23,12 @@ const ROLES = [
   role('Sales', 'Takes and follows orders', ['order:create', 'order:read'], ['employee']),
   role('Warehouse', 'Counts and reserves stock', ['inventory:*'], ['employee']),
   role('Catalog editor', 'Looks after the product range', ['product:*'], ['employee']),
-  role('Store manager', 'Runs a store', ['staff:update'], ['sales', 'warehouse']),
+  role(
+    'Manager',
+    'Runs a store, and its staff records',
+    ['staff:update', 'staff:tenant'],
+    ['sales', 'warehouse'],
+  ),
   role('HR', "Keeps everyone's staff record", ['staff:*', 'staff:tenant'], ['employee']),
   role('Auditor', 'Reads who can do what, and changes nothing', [
     'auth:*:read',
@@ -40,7 +45,7 @@ const GROUPS = [
 
 /** No one knows a password of theirs, so no one can sign in as them until an admin sets one. */
 const USERS = [
-  user('Store Lead', 'sales', { roles: ['store-manager'], groups: ['shop-floor'] }),
+  user('Store Lead', 'sales', { roles: ['manager'], groups: ['shop-floor'] }),
   user('Morning Cashier', 'sales', { groups: ['shop-floor'] }),
   user('Evening Cashier', 'sales', { groups: ['shop-floor'] }),
   user('Stock Keeper', 'logistics', { groups: ['logistics'] }),
@@ -56,6 +61,12 @@ const USERS = [
   user('Summer Intern', 'sales', { roles: ['employee'] }),
   user('Former Contractor', 'it', { roles: ['catalog-editor'], active: false }),
 ];
+
+const STAFF_ROLES: Record<string, string> = {
+  'store-lead': 'manager',
+  'people-partner': 'hr',
+  'it-lead': 'admin',
+};
 
 /** By project, then by member. */
 export const PROJECT_GRANTS: Record<string, Record<string, string[]>> = {
@@ -77,6 +88,13 @@ export const RECORDS: Record<string, object[]> = {
     name,
     members: Object.keys(grants),
   })),
+  // The staff example's records, which give policy rules something to decide on.
+  staff: USERS.map(({ id, name, attributes }) => ({
+    id,
+    name,
+    ...attributes,
+    role: STAFF_ROLES[id] ?? 'employee',
+  })),
   'service-accounts': [{ id: 'stock-sync', name: 'Nightly stock sync', roles: ['warehouse'] }],
 };
 
@@ -85,7 +103,7 @@ export const REFUSED = {
   user: { id: 'summer-intern', email: 'summer-intern@demo.example' },
   calls: [
     { method: 'GET', path: '/api/users' },
-    { method: 'GET', path: '/api/audit' },
+    { method: 'GET', path: '/api/staff/store-lead' },
     { method: 'POST', path: '/api/products', body: { name: 'Trail tent', price: 240 } },
   ],
 };

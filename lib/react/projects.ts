@@ -18,6 +18,13 @@ export interface Saved {
   warnings?: { field: string; permission: string; message: string; suggestion?: string }[];
 }
 
+export interface GrantsUpdate {
+  userId: string;
+  permissions: string[];
+  /** Their grants as you last read them. If someone has changed those since, the update fails with a 412. */
+  expected?: string[];
+}
+
 type GrantsByUser = Record<string, string[]>;
 
 export const projectPath = (projectId: string, ...rest: string[]): string =>
@@ -46,17 +53,17 @@ export function useProjectCollaborators(
 /** Replaces one member's grants. It succeeds once the project's queries, `useCan` among them, are fresh. */
 export function useUpdateProjectPermissions(
   projectId: string,
-): UseMutationResult<Saved, ApiError, { userId: string; permissions: string[] }> {
+): UseMutationResult<Saved, ApiError, GrantsUpdate> {
   const connection = useConnection();
   const queries = useQueryClient();
   const refresh = (): Promise<void> =>
     queries.invalidateQueries({ queryKey: keyFor(connection, 'project', projectId) });
   return useMutation({
-    mutationFn: ({ userId, permissions }) =>
+    mutationFn: ({ userId, permissions, expected }) =>
       send<Saved>(connection, {
         method: 'PATCH',
         path: projectPath(projectId, 'users', userId),
-        body: { permissions },
+        body: { permissions, expected },
       }),
     onSuccess: refresh,
     // A change whose answer was lost may have been saved.

@@ -1,14 +1,21 @@
 import axe from 'axe-core';
 import { seedDemo } from '../../cli/demo/seed';
 import { apiAt } from '../../cli/dev/api';
+import { createStaffService } from '../../examples/staff/staff.service';
+import { freshMongoUri } from '../support/database';
 import { ok, waitFor } from '../support/mesh';
 import { bigCatalog, MANY_PERMISSIONS } from './big-catalog';
 import { click, follow, goTo, permissionRow, see, submitSignIn, tick, visit } from './browser';
 import { useRig } from './rig';
 
-const rig = useRig([bigCatalog]);
+const rig = useRig([bigCatalog, createStaffService(freshMongoUri())]);
 
-beforeAll(() => seedDemo(rig.mesh.url, apiAt(rig.mesh.url, rig.mesh.admin.token)));
+beforeAll(async () => {
+  const { url, admin } = rig.mesh;
+  await seedDemo(url, apiAt(url, admin.token));
+  const denials = () => ok(admin.inTenant('demo').get('/api/audit?kind=denial'));
+  await waitFor('the denials to be logged', async () => (await denials()).items.length === 3);
+});
 
 async function seriousViolations() {
   const results = await rig.page.evaluate<axe.Result[]>(`(async () => {
@@ -47,9 +54,7 @@ const DEMO_PAGES = {
 
 test('every page shows something of the demo company, and axe finds nothing serious in light or dark', async () => {
   const { mesh, page } = rig;
-  await waitFor('the denials to be logged', async () => {
-    return (await ok(mesh.admin.inTenant('demo').get('/api/audit?kind=denial'))).items.length === 3;
-  });
+
   await page.goto('/console/t/demo');
   await see(page, 'Sign in to Meshgate');
   await page.evaluate(axe.source);
@@ -77,6 +82,25 @@ test('every page shows something of the demo company, and axe finds nothing seri
 
   await page.evaluate(`document.querySelector('dialog').append(document.createElement('input'))`);
   expect(await seriousViolations()).toEqual([expect.stringContaining('label')]);
+});
+
+test("a policy's denial links to the rule that made it, and other params give another answer", async () => {
+  const { mesh, page } = rig;
+  await rig.signIn(mesh.adminLogin, '/console/t/demo/audit?kind=denial');
+  await page
+    .getByRole('row', { name: /staff\.get/ })
+    .getByRole('link', { name: 'Explain' })
+    .click();
+  await page.getByRole('heading', { name: 'Denied' }).waitFor();
+  const steps = await page.getByRole('listitem').allInnerTexts();
+  expect(steps.map((step) => step.split(/\s+/).slice(0, 2).join(' '))).toEqual([
+    'RBAC Allows',
+    'TenantBoundary Allows',
+    'SelfAccess Denies',
+  ]);
+  await page.getByRole('textbox', { name: 'Params' }).fill('{ "id": "summer-intern" }');
+  await click(page, 'Explain');
+  await page.getByRole('heading', { name: 'Allowed' }).waitFor();
 });
 
 test('a name that holds HTML shows as text wherever it appears', async () => {

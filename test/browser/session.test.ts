@@ -76,6 +76,18 @@ test('while the gateway is away the console says so and keeps the edit, then rec
   expect(await description()).toBe('Unsaved work');
 });
 
+test('a save whose answer was lost can be repeated, and is not taken for a conflict', async () => {
+  const { page } = rig;
+  const { description } = await editRole('lost');
+  await page.route('**/api/roles/lost', (route) => route.fetch().then(() => route.abort()), { times: 1 });
+  await click(page, 'Review changes');
+  await click(page, 'Save changes');
+  await see(page, 'The gateway cannot be reached.');
+  expect(await description()).toBe('Unsaved work');
+  await confirm(page, 'Save changes');
+  await see(page, 'Every node has the change');
+});
+
 // Last, since retiring the key also refuses the token of `mesh.admin`.
 test('tabs that open together all stay signed in through a key rotation, and sign out together', async () => {
   const { mesh, page, context } = rig;

@@ -1,11 +1,16 @@
 import { seedDemo } from '../../cli/demo/seed';
 import { apiAt } from '../../cli/dev/api';
 import products from '../../examples/products/products.service';
+import { createStaffService } from '../../examples/staff/staff.service';
+import { freshMongoUri } from '../support/database';
 import { ok, request, startMesh, type Mesh, type Reply } from '../support/mesh';
 
 let mesh: Mesh;
 beforeAll(async () => {
-  mesh = await startMesh({ services: [products], env: { CORS_ORIGINS: '*' } });
+  mesh = await startMesh({
+    services: [products, createStaffService(freshMongoUri())],
+    env: { CORS_ORIGINS: '*' },
+  });
 });
 afterAll(() => mesh.stop());
 

@@ -1,6 +1,6 @@
 import { keepPreviousData, QueryClient, useMutation } from '@tanstack/react-query';
 import type { UseMutationResult, UseQueryResult } from '@tanstack/react-query';
-import type { ApiError } from 'meshgate/react';
+import { ApiError } from 'meshgate/react';
 import { useState } from 'react';
 import { isUnavailable } from '../../../lib/react/api-error';
 import { apiPath, queryString, readAll, send } from '../../../lib/react/client';
@@ -20,6 +20,9 @@ export const queryClient = new QueryClient({
     mutations: { networkMode: 'always' },
   },
 });
+
+/** Whether a write was refused because someone else's came first. */
+export const isConflict = (error: unknown): boolean => error instanceof ApiError && error.status === 412;
 
 /** One change can show on any page, so everything on screen is read again. */
 export const refreshAll = (): void => void queryClient.invalidateQueries();

@@ -1,6 +1,5 @@
-import { ApiError } from 'meshgate/react';
 import { useMay } from '../api/caller';
-import { apiPath, keyFor, queryClient, useConnection, type Send } from '../api/queries';
+import { apiPath, isConflict, keyFor, queryClient, useConnection, type Send } from '../api/queries';
 import type { Collection, Stored } from '../api/records';
 import { useStoredDraft } from './draft-store';
 import { changesTo, rebase, type Fields } from './merge';
@@ -39,21 +38,30 @@ export function useDraft<Item extends Stored>(collection: Collection, record: It
   const show = (latest: Item): void => void queryClient.setQueryData(keyFor(connection, { path }), latest);
 
   async function save(send: Send): Promise<Item | undefined> {
-    try {
-      const saved = await send<Item>({ method: 'PATCH', path, body: edits, version: base.version });
+    const patch = async (body: Fields, version: number): Promise<Item> => {
+      const saved = await send<Item>({ method: 'PATCH', path, body, version });
       show(saved);
       store();
       return saved;
+    };
+    try {
+      return await patch(edits, base.version);
     } catch (error) {
-      if (!(error instanceof ApiError) || error.status !== 412) throw error;
+      if (!isConflict(error)) throw error;
     }
     const theirs = await send<Item & Fields>({ path });
     const merged = rebase(base, edits, theirs);
+    if (Object.keys(merged.edits).length === 0) {
+      // An earlier try was saved and its answer lost. Only a write that returns shows that every node has it.
+      return patch(
+        Object.fromEntries(Object.keys(edits).map((field) => [field, theirs[field]])),
+        theirs.version,
+      );
+    }
     const clashes = [...new Set([...(pending.conflict?.clashes ?? []), ...merged.clashes])];
     show(theirs);
     keep({ base: theirs, edits: merged.edits, conflict: { earlier: base, clashes } });
-    // Nothing is left when they made the same change, or when an earlier try was saved and its answer lost.
-    return Object.keys(merged.edits).length > 0 ? undefined : theirs;
+    return undefined;
   }
 
   return {

@@ -11,7 +11,13 @@ import { WARNINGS, warningsFor } from '../registry/warnings';
 import type { View } from '../store/db';
 import type { PageQuery } from '../store/paging';
 import { presentRecord } from '../store/table';
-import { collaborators, grantsByMember, requireProjectAccess, setProjectGrants } from './grants';
+import {
+  collaborators,
+  grantsByMember,
+  requireProjectAccess,
+  setProjectGrants,
+  type MemberChange,
+} from './grants';
 import { projects } from './model';
 import { createProject, joiners, releaseProject, updateProject, type ProjectInput } from './rules';
 
@@ -69,12 +75,12 @@ export const projectRoutes: Routes = {
       asMember(auth, call, (view, projectId) => collaborators(view, projectId, call.params)),
   }),
 
-  'permissions.setInProject': route<{ projectId: string; userId: string; permissions: string[] }>({
+  'permissions.setInProject': route<MemberChange & { permissions: string[] }>({
     rest: 'PATCH /api/permissions/projects/:projectId/users/:userId',
     permission: WRITE_PROJECT_GRANTS,
     project: 'projectId',
     description: "Replace a member's grants in a project",
-    params: { permissions: GRANTS },
+    params: { permissions: GRANTS, expected: optional(GRANTS) },
     returns: object({ success: FLAG, warnings: optional(WARNINGS) }),
     commits: 1,
     async handler(auth, call) {

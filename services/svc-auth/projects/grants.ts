@@ -39,15 +39,32 @@ export async function collaborators(view: View, projectId: string, query: PageQu
   return mapPage(page, ({ userId, permissions }) => ({ ...byId.get(userId), permissions }));
 }
 
+export interface MemberChange {
+  projectId: string;
+  userId: string;
+  /** The grants that the caller last read. They stand in for a version, which a membership lacks. */
+  expected?: string[];
+}
+
+const isSameSet = (a: string[], b: string[]): boolean => without(a, b).length + without(b, a).length === 0;
+
 export async function setProjectGrants(
   edit: Edit,
-  { projectId, userId }: { projectId: string; userId: string },
+  { projectId, userId, expected }: MemberChange,
   grants: StoredGrants,
 ): Promise<Outcome<void>> {
   const { db, session, tenantId, actor } = edit;
   await requireProjectAccess(edit, projectId, actor);
   const before = await db.memberships.findOne({ tenantId, projectId, userId }, null, { session }).lean();
   if (!before) throw new MeshgateError('not_found', `Project "${projectId}" has no member "${userId}".`);
+
+  // A repeat of a change that was saved passes, so that it can wait for the fleet.
+  if (expected && ![expected, grants.permissions].some((list) => isSameSet(list, before.permissions))) {
+    throw new MeshgateError(
+      'precondition_failed',
+      `The grants of "${userId}" have changed since you read them.`,
+    );
+  }
 
   const given = without(grants.permissions, before.permissions);
   actor.requireToGive(given, projectId);

@@ -45,6 +45,21 @@ export const projectCases: Cases = (mesh) => {
     expect([await check('p'), await check('q'), await check()]).toEqual([true, false, false]);
   });
 
+  test('a change to project grants that expects other grants saves nothing, and a repeat passes', async () => {
+    const { admin } = await twoProjects([READ_ALL, 'a:b']);
+    const set = (permissions: string[], expected: string[]) =>
+      status(admin.patch('/api/permissions/projects/p/users/m', { permissions, expected }));
+    const stored = async () => (await ok(admin.get('/api/permissions/projects/p'))).permissions.m;
+    expect([await set(['c:d'], [READ_ALL]), await set(['c:d'], [READ_ALL, 'a:b', 'e:f'])]).toEqual([
+      412, 412,
+    ]);
+    expect(await stored()).toHaveLength(2);
+    expect([await set(['c:d'], ['a:b', READ_ALL]), await set(['c:d'], ['a:b', READ_ALL])]).toEqual([
+      200, 200,
+    ]);
+    expect(await stored()).toEqual(['c:d']);
+  });
+
   test.each(['leaving the project', 'deleting the project', 'deleting the user'])(
     '%s removes the grants for good',
     async (how) => {

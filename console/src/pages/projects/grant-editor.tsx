@@ -1,6 +1,6 @@
 import { useUpdateProjectPermissions } from 'meshgate/react';
 import { projectPath } from '../../../../lib/react/projects';
-import { useWrite } from '../../api/queries';
+import { isConflict, useWrite } from '../../api/queries';
 import { Diff } from '../../editing/diff';
 import { isSame, mergeLists } from '../../editing/merge';
 import { PermissionPicker } from '../../permissions/picker';
@@ -28,14 +28,16 @@ export function GrantEditor({ projectId, userId, edit, alsoHeld, onEdit }: Edito
   const { base, value, earlier } = edit;
   const update = useUpdateProjectPermissions(projectId);
   const save = useWrite(async (send) => {
-    // Project grants have no version, so someone else's change is found by reading them again.
-    const latest = await send<{ permissions: Record<string, string[]> }>({ path: projectPath(projectId) });
-    const theirs = new Map(Object.entries(latest.permissions)).get(userId) ?? base;
-    if (!isSame(theirs, base) && !isSame(theirs, value)) {
-      return onEdit({ base: theirs, value: mergeLists(base, value, theirs), earlier: base });
+    try {
+      const saved = await update.mutateAsync({ userId, permissions: value, expected: base });
+      toast('Saved. Every node has the change.', saved);
+      return onEdit();
+    } catch (error) {
+      if (!isConflict(error)) throw error;
     }
-    toast('Saved. Every node has the change.', await update.mutateAsync({ userId, permissions: value }));
-    onEdit();
+    const latest = await send<{ permissions: Record<string, string[]> }>({ path: projectPath(projectId) });
+    const theirs = new Map(Object.entries(latest.permissions)).get(userId) ?? [];
+    onEdit({ base: theirs, value: mergeLists(base, value, theirs), earlier: base });
   });
   return (
     <div className="stack">
