@@ -21,7 +21,7 @@ export interface Wiring {
 }
 
 /** Settings that the launcher hands to the one service that needs them, or to none. */
-const WITHHELD = /^(ADMIN_|AUTH_(ROOT|DATA|CLIENT|SERVICE)_|MONGO_URI$|PORT$)/;
+const WITHHELD = /^(ADMIN_|AUTH_(ROOT|DATA|CLIENT|SERVICE)_|MONGO_URI$|PORT$|npm_lifecycle_)/;
 
 async function spawnService(
   launch: Launch,
