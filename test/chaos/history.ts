@@ -33,6 +33,11 @@ export class History {
   readonly faults: FaultRecord[] = [];
   /** The subjects that each entry of the stored change log names, once the run has read it back. */
   log?: Map<number, string[]>;
+
+  /** The changes that svc-auth acknowledged with a revision. A subject's first sign-in has none. */
+  get saved() {
+    return this.changes.filter(({ revision }) => revision !== undefined);
+  }
 }
 
 /** The route of the last reads, which go through a gateway that has just started with an empty cache. */

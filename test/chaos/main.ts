@@ -9,7 +9,7 @@ import { startCluster } from './cluster';
 import type { Cluster } from './cluster';
 import { FAULTS, needsThreeMembers } from './faults';
 import { report } from './report';
-import { Run } from './run';
+import { MAX_SECONDS, Run } from './run';
 import type { Plan } from './run';
 
 type Flags = Plan & { leaseMs: number; skipConfirmation?: true };
@@ -23,7 +23,15 @@ const names = Object.keys(FAULTS);
 const flags = new Command('npm run chaos --')
   .description('Tests the revocation promise on real processes, while they fail.')
   .option('--seed <n>', 'decides the order, the targets and the length of the faults', integer(0, 2 ** 32), 1)
-  .option('--seconds <n>', 'keep adding faults this long; each gets one turn anyway', integer(0, 1800), 300)
+  .option(
+    '--seconds <n>',
+    'keep adding faults this long; each gets one turn anyway',
+    integer(0, MAX_SECONDS),
+    300,
+  )
+  .option('--requests <n>', 'go on until this many requests were sent', integer(0, 1e7), 0)
+  .option('--changes <n>', 'go on until this many changes were acknowledged', integer(0, 1e5), 0)
+  .option('--admins <n>', 'admins at work on each kind of change', integer(1, 10), 2)
   .option('--rate <n>', 'the most requests a second', integer(10, 5000), 600)
   .option('--lease-ms <n>', 'AUTH_LEASE_MS', integer(500, 60_000), 2000)
   .addOption(new Option('--faults <names...>', 'the faults to inject').choices(names).default(names, 'all'))

@@ -56,7 +56,7 @@ export function report(history: History, { violations, conclusive }: Findings, r
     ...[403, 401, 503, ...others].map((status) => row(`  ${status}`, count(status))),
     row('  no answer', count(0)),
     row('  with one right answer', conclusive.length),
-    row('changes acknowledged', changes.filter(({ revision }) => revision !== undefined).length),
+    row('changes acknowledged', history.saved.length),
     row('changes not acknowledged', changes.filter(({ acknowledged }) => !acknowledged).length),
     row('violations', violations.length),
     ...['allowed-after-revoke', 'refused-after-grant', 'change-lost'].map((kind) =>

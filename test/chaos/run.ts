@@ -15,13 +15,18 @@ import { until } from './waiting';
 
 export interface Plan {
   seed: number;
-  /** No fault begins later, once each has had a turn. */
+  /** Faults go on until each has had a turn, and these three are reached. */
   seconds: number;
+  requests: number;
+  changes: number;
+  /** For each kind of change. */
+  admins: number;
   faults: string[];
   /** Requests a second, over all routes. */
   rate: number;
 }
 
+export const MAX_SECONDS = 1800;
 const DWELL_MS = 300;
 
 /** One run: admins change access and clients test it, while the faults take turns. */
@@ -53,23 +58,25 @@ export class Run {
     return Object.keys(this.clients.routes);
   }
 
-  async perform({ seed, seconds, faults, rate }: Plan, progress: (line: string) => void) {
+  async perform(plan: Plan, progress: (line: string) => void) {
+    const { seed, faults, rate } = plan;
+    const kinds = Array.from({ length: plan.admins }, () => Object.keys(KINDS)).flat();
     const { admins, clients, history } = this;
     const loops = Promise.all([
-      ...Object.keys(KINDS).map((kind) => admins.keepChanging(kind, seeded(seed, kind), DWELL_MS)),
+      ...kinds.map((kind, at) => admins.keepChanging(kind, seeded(seed, `admin-${at}`), DWELL_MS)),
       ...this.routes.map((route) =>
         clients.keepAsking(route, rate / this.routes.length, seeded(seed, route)),
       ),
     ]);
     try {
-      const deadline = performance.now() + seconds * 1000;
+      const start = performance.now();
       await this.untilCovered();
       const order = seeded(seed, 'order');
       let round: string[] = [];
-      for (let turn = 0; turn < faults.length || performance.now() < deadline; turn += 1) {
+      for (let turn = 0; turn < faults.length || !this.hasReached(plan, start); turn += 1) {
         if (round.length === 0) round = order.shuffled(faults);
         const name = round.pop()!;
-        progress(`${name} (${history.requests.length} requests so far)`);
+        progress(`${name} after ${history.requests.length} requests and ${history.saved.length} changes`);
         await this.inject(name, seeded(seed, `fault-${turn}`));
       }
     } finally {
@@ -77,6 +84,14 @@ export class Run {
       await loops;
     }
     await this.readBack();
+  }
+
+  private hasReached({ seconds, requests, changes }: Plan, start: number) {
+    const elapsed = (performance.now() - start) / 1000;
+    const isEnough = this.history.requests.length >= requests && this.history.saved.length >= changes;
+    if (!isEnough && elapsed > MAX_SECONDS)
+      throw new Error(`Too few requests or changes in ${MAX_SECONDS} s.`);
+    return isEnough && elapsed >= seconds;
   }
 
   private untilCovered() {
