@@ -43,9 +43,10 @@ export class Admins {
       await dwell();
       let to: ChangeRecord['to'] = subject.grant ? 'granted' : 'revoked';
       for (let goesOn = true; goesOn && left > 0 && !this.stopped; left -= 1) {
-        goesOn = (await this.change(subject, to, random)) === 1 && subject.grant !== undefined;
+        const attempts = await this.change(subject, to, random);
         to = to === 'granted' ? 'revoked' : 'granted';
         await dwell();
+        goesOn = subject.grant !== undefined && attempts.every(({ acknowledged }) => acknowledged);
       }
       this.inPlay.delete(subject.id);
     }
@@ -65,7 +66,7 @@ export class Admins {
 
   /** A change may rightly take a lease. After that an admin tries again, though the answer may yet come. */
   private patiently<Value>(pending: Promise<Value>) {
-    return within(this.cluster.leaseMs * 1.5 + 1000, pending).catch(() => undefined);
+    return within(this.cluster.leaseMs + 4000, pending).catch(() => undefined);
   }
 
   private async create(kind: string, random: Random): Promise<Named | undefined> {
@@ -84,13 +85,15 @@ export class Admins {
     return { ...subject, id };
   }
 
-  /** Resolves to the number of attempts. */
+  /** Resolves to its attempts. */
   private async change(subject: Named, to: ChangeRecord['to'], random: Random) {
-    for (let attempts = 1; ; attempts += 1) {
-      const revoke = (attempts > 1 && subject.revokeAgain) || subject.revoke;
+    const attempts: ChangeRecord[] = [];
+    for (;;) {
+      const revoke = (attempts.length > 0 && subject.revokeAgain) || subject.revoke;
       const start = performance.now();
       const record: ChangeRecord = { subject: subject.id, to, start, end: Infinity, acknowledged: false };
       this.history.changes.push(record);
+      attempts.push(record);
       const answered = this.send(to === 'granted' ? subject.grant! : revoke, random).then(
         ({ status, headers }) => {
           const revision = status < 300 ? Number(headers.get('x-auth-revision')) : undefined;

@@ -3,7 +3,7 @@ import { fromSource } from '../support/process';
 import { run } from '../support/run';
 
 const TIMEOUT_MS = 900_000;
-const SHORT = ['--seconds', '0', '--rate', '150', '--admins', '1'];
+const SHORT = ['--seconds', '0', '--rate', '150'];
 
 const chaos = (...flags: string[]) =>
   run([process.execPath, ...fromSource(join(__dirname, 'main.ts')), ...SHORT, ...flags]);

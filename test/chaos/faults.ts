@@ -99,7 +99,9 @@ export const FAULTS: Record<string, Fault> = {
   // Long enough for an election, so that it wakes up believing that it still leads.
   'primary-frozen': async ({ mongo, random }) =>
     freeze((await mongo.primary()).child, sleep(random.between(5000, 9000))),
-  'role-edit-storm': ({ admins, random }) => admins.keepChanging('role-edit', random, 20, 100),
+  // 100 edits, as fast as five admins can make them.
+  'role-edit-storm': ({ admins, random }) =>
+    Promise.all(Array.from({ length: 5 }, () => admins.keepChanging('role-edit', random, 20, 20))),
 };
 
 export const needsThreeMembers = (fault: string) => fault.startsWith('primary-');

@@ -19,8 +19,6 @@ export interface Plan {
   seconds: number;
   requests: number;
   changes: number;
-  /** For each kind of change. */
-  admins: number;
   faults: string[];
   /** Requests a second, over all routes. */
   rate: number;
@@ -60,10 +58,9 @@ export class Run {
 
   async perform(plan: Plan, progress: (line: string) => void) {
     const { seed, faults, rate } = plan;
-    const kinds = Array.from({ length: plan.admins }, () => Object.keys(KINDS)).flat();
     const { admins, clients, history } = this;
     const loops = Promise.all([
-      ...kinds.map((kind, at) => admins.keepChanging(kind, seeded(seed, `admin-${at}`), DWELL_MS)),
+      ...Object.keys(KINDS).map((kind) => admins.keepChanging(kind, seeded(seed, kind), DWELL_MS)),
       ...this.routes.map((route) =>
         clients.keepAsking(route, rate / this.routes.length, seeded(seed, route)),
       ),

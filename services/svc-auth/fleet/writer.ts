@@ -28,7 +28,7 @@ const MAX_QUEUED_CHANGES = 2000;
 /** No attempt begins later. The driver alone would go on for two minutes, long after the caller got a 503. */
 const MAX_WAIT_MS = 12_000;
 /** Conflicts between live replicas are over sooner. */
-const BLOCKED_AFTER_MS = 250;
+const BLOCKED_AFTER_MS = 1000;
 
 /** Commits each change together with its log entry. */
 export class Writer {
