@@ -99,9 +99,9 @@ export const FAULTS: Record<string, Fault> = {
   // Long enough for an election, so that it wakes up believing that it still leads.
   'primary-frozen': async ({ mongo, random }) =>
     freeze((await mongo.primary()).child, sleep(random.between(5000, 9000))),
-  // 100 edits, as fast as five admins can make them.
+  // 100 edits, as fast as ten admins can make them.
   'role-edit-storm': ({ admins, random }) =>
-    Promise.all(Array.from({ length: 5 }, () => admins.keepChanging('role-edit', random, 20, 20))),
+    Promise.all(Array.from({ length: 10 }, () => admins.keepChanging('role-edit', random, 20, 10))),
 };
 
 export const needsThreeMembers = (fault: string) => fault.startsWith('primary-');
