@@ -64,16 +64,16 @@ export class FlightCache<Value extends object> {
     return flight.first;
   }
 
-  /** Removes the entries that match, and returns their number. Fetches under way take no more joiners. */
-  evict(matches: Matcher<Value>): number {
+  /** Removes the entries that match, and returns them, newest first. Fetches under way take no more joiners. */
+  evict(matches: Matcher<Value>): Value[] {
     for (const evictions of this.running) evictions.push(matches);
     this.joinable.clear();
-    const keys: string[] = [];
+    const found = new Map<string, Value>();
     this.entries.forEach((value, key) => {
-      if (matches(value)) keys.push(key);
+      if (matches(value)) found.set(key, value);
     });
-    for (const key of keys) this.entries.delete(key);
-    return keys.length;
+    for (const key of found.keys()) this.entries.delete(key);
+    return [...found.values()];
   }
 
   stats(): CacheStats {

@@ -145,7 +145,8 @@ export function createPermissionEngine(initial?: EngineConfig): Engine {
     run,
     invalidateUser(userId, tenantId) {
       const [user, tenant] = [idText(userId), idText(tenantId)];
-      return cache.evict((entry) => entry.userId === user && (tenant ?? entry.tenantId) === entry.tenantId);
+      return cache.evict((entry) => entry.userId === user && (tenant ?? entry.tenantId) === entry.tenantId)
+        .length;
     },
     clearCache: () => void cache.evict(() => true),
     getCacheStats: () => cache.stats(),

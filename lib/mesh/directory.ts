@@ -1,6 +1,6 @@
 import { messageOf } from '../core/values';
 import { MeshgateError, unavailable } from '../engine/errors';
-import { FlightCache, type CacheStats } from '../engine/flight-cache';
+import { FlightCache, type CacheStats, type Loaded } from '../engine/flight-cache';
 import { boundedWarnings, type Logger } from '../engine/logger';
 import type { AuthLink } from './auth-link';
 import { Lease } from './lease';
@@ -8,6 +8,7 @@ import type { Metrics } from './metrics';
 import { keyedSubject, type KeyedSubject, type Principal } from './principal';
 import { PrincipalFetcher, type Standing } from './principal-fetcher';
 import { affectsNodes, type Subject } from './protocol';
+import { ReadAhead } from './read-ahead';
 import type { NodeSettings } from './settings';
 import { madeStaleBy } from './staleness';
 import { TokenVerifier } from './token-verifier';
@@ -32,6 +33,7 @@ export class LeasedDirectory implements Directory {
   readonly tokens: TokenVerifier;
   private readonly cache: FlightCache<Standing>;
   private readonly fetcher: PrincipalFetcher;
+  private readonly readAhead = new ReadAhead((subject) => this.load(subject));
   private readonly warn: Logger['warn'];
 
   constructor(
@@ -52,7 +54,8 @@ export class LeasedDirectory implements Directory {
       link,
       {
         evict: (changes) => {
-          if (changes.some(({ affected }) => affectsNodes(affected))) this.cache.evict(madeStaleBy(changes));
+          if (!changes.some(({ affected }) => affectsNodes(affected))) return;
+          this.readAhead.remember(this.cache.evict(madeStaleBy(changes)).map(({ subject }) => subject));
         },
         reset: (past = -1) => void this.cache.evict(({ revision }) => revision > past),
         trust: (tokens) => this.tokens.trust(tokens),
@@ -63,12 +66,10 @@ export class LeasedDirectory implements Directory {
   }
 
   recall(token: string): Principal | undefined {
-    const subject = this.tokens.recall(token);
-    return subject && this.recallSubject(subject);
-  }
-
-  recallSubject({ key }: KeyedSubject): Principal | undefined {
-    const principal = this.lease.allowsCache() ? this.cache.get(key)?.principal : undefined;
+    const now = Date.now();
+    const subject = this.tokens.recall(token, now);
+    const principal =
+      subject && this.lease.allowsCache(now) ? this.cache.get(subject.key)?.principal : undefined;
     return typeof principal === 'object' ? principal : undefined;
   }
 
@@ -102,15 +103,20 @@ export class LeasedDirectory implements Directory {
     this.requireLease();
     const cached = this.cache.get(subject.key);
     if (cached) return cached.principal;
+    this.readAhead.missed(subject);
     for (let fetches = 0; fetches < MAX_FETCHES_PER_CALL; fetches += 1) {
-      const { value, overtaken } = await this.cache.load(subject.key, () => this.fetch(subject));
+      const { value, overtaken } = await this.load(subject);
       this.requireLease();
       if (!overtaken) return value.principal;
     }
     throw unavailable("The caller's permissions are changing faster than they can be read.");
   }
 
-  private async fetch(subject: Subject): Promise<Standing> {
+  private load(subject: KeyedSubject): Promise<Loaded<Standing>> {
+    return this.cache.load(subject.key, () => this.fetch(subject));
+  }
+
+  private async fetch(subject: KeyedSubject): Promise<Standing> {
     try {
       return await this.fetcher.fetch(subject);
     } catch (error) {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { performance } from 'node:perf_hooks';
 import { messageOf } from '../core/values';
 import { boundedWarnings, type Logger } from '../engine/logger';
 import { Alarm } from './alarm';
@@ -45,7 +46,7 @@ export class Lease {
   }
 
   get ageMs(): number {
-    return Math.max(performance.now() - this.since.monotonic, Date.now() - this.since.wall);
+    return this.ageAt(Date.now());
   }
 
   isHeld(): boolean {
@@ -53,8 +54,8 @@ export class Lease {
   }
 
   /** Whether the cache may be used: under the lease, or within the operator's grace after it. */
-  allowsCache(): boolean {
-    return this.leaseMs > 0 && this.ageMs < this.leaseMs + this.graceMs;
+  allowsCache(wallNow = Date.now()): boolean {
+    return this.leaseMs > 0 && this.ageAt(wallNow) < this.leaseMs + this.graceMs;
   }
 
   start(): void {
@@ -88,6 +89,10 @@ export class Lease {
     } catch (error) {
       this.logger.warn('The lease was not handed back, and will run out.', { error: messageOf(error) });
     }
+  }
+
+  private ageAt(wallNow: number): number {
+    return Math.max(performance.now() - this.since.monotonic, wallNow - this.since.wall);
   }
 
   private async keepSyncing(): Promise<void> {

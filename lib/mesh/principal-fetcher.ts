@@ -2,18 +2,18 @@ import { unavailable } from '../engine/errors';
 import type { AuthLink } from './auth-link';
 import { GrantLists } from './grant-lists';
 import type { Metrics } from './metrics';
-import { createPrincipal, type Principal } from './principal';
-import { MAX_SUBJECTS_PER_FETCH, type Subject } from './protocol';
+import { createPrincipal, type KeyedSubject, type Principal } from './principal';
+import { MAX_SUBJECTS_PER_FETCH } from './protocol';
 
 /** svc-auth's answer about one subject, as of `revision`. */
 export interface Standing {
-  readonly subject: Subject;
+  readonly subject: KeyedSubject;
   readonly revision: number;
   readonly principal: Principal | 'ended' | 'inactive' | 'unknown';
 }
 
 interface Wanted {
-  subject: Subject;
+  subject: KeyedSubject;
   resolve(standing: Standing): void;
   reject(error: unknown): void;
 }
@@ -33,7 +33,7 @@ export class PrincipalFetcher {
     private readonly metrics: Metrics,
   ) {}
 
-  fetch(subject: Subject): Promise<Standing> {
+  fetch(subject: KeyedSubject): Promise<Standing> {
     if (this.waiting.length >= MAX_WAITING) {
       return Promise.reject(unavailable('Too many callers are waiting for their permissions.'));
     }

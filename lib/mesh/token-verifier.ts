@@ -42,9 +42,9 @@ export class TokenVerifier {
   }
 
   /** The subject of a token that was verified before and still holds. */
-  recall(token: string): KeyedSubject | undefined {
+  recall(token: string, now = Date.now()): KeyedSubject | undefined {
     const known = this.verified.get(token);
-    return known && Date.now() < known.expiresAtMs && this.keys.has(known.kid) ? known.subject : undefined;
+    return known && now < known.expiresAtMs && this.keys.has(known.kid) ? known.subject : undefined;
   }
 
   /** Throws a 401 for anything but a live ES256 access token of our issuer and audience. */
