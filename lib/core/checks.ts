@@ -7,7 +7,8 @@ export interface CompiledPermissions {
 
 /** Indexes grants once, for many checks. Invalid grants are ignored. */
 export function compilePermissions(grants: readonly string[]): CompiledPermissions {
-  return indexGrants(grants);
+  const index = indexGrants(grants);
+  return { has: (required) => index.has(required) };
 }
 
 /** Whether some grant covers `required`. To check the same grants repeatedly, use `compilePermissions`. */

@@ -7,8 +7,8 @@ export type GrantedScope = Exclude<DataScope, 'self'>;
 
 /** Grants, indexed for checking. */
 export interface GrantSet {
-  /** Whether some grant covers `required`. An invalid requirement is never covered. */
-  has(required: string): boolean;
+  /** Whether some grant covers `required`. An invalid one never is. `segments` saves parsing it. */
+  has(required: string, segments?: readonly Segment[]): boolean;
   /** The widest scope among the markers that cover `required`, or among all markers without it. */
   scopeFor(required?: string): GrantedScope;
   /** The valid grants, each once, in a new array. */
@@ -21,9 +21,9 @@ const RECENT_REQUIREMENTS_MAX = 10_000;
 // Requirements repeat, so each is parsed once. Filled-in ids make the set open-ended, hence the bound.
 const recentRequirements = new Map<string, readonly Segment[]>();
 
-function matchedBy(tree: PatternTree | undefined, required: string): boolean {
+function matchedBy(tree: PatternTree | undefined, required: string, parsed?: readonly Segment[]): boolean {
   if (!tree) return false;
-  let segments = recentRequirements.get(required);
+  let segments = parsed ?? recentRequirements.get(required);
   if (!segments) {
     segments = segmentsOf(required);
     if (!segments) return false;
@@ -63,8 +63,8 @@ class IndexedGrants implements GrantSet {
     }
   }
 
-  has(required: string): boolean {
-    return this.exact.has(required) || matchedBy(this.patterns, required);
+  has(required: string, segments?: readonly Segment[]): boolean {
+    return this.exact.has(required) || matchedBy(this.patterns, required, segments);
   }
 
   scopeFor(required?: string): GrantedScope {
@@ -97,7 +97,7 @@ export function narrowerScope<Scope extends DataScope>(a: Scope, b: Scope): Scop
 export function uniteGrants(sets: readonly GrantSet[]): GrantSet {
   if (sets.length === 1 && sets[0]) return sets[0];
   return {
-    has: (required) => sets.some((set) => set.has(required)),
+    has: (required, segments) => sets.some((set) => set.has(required, segments)),
     scopeFor: (required) =>
       sets.reduce<GrantedScope>((scope, set) => widerScope(scope, set.scopeFor(required)), 'own'),
     list: () => [...new Set(sets.flatMap((set) => set.list()))],

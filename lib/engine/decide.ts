@@ -1,5 +1,11 @@
 import { getByPath } from '../core/get-by-path';
-import { narrowerScope, widerScope, type DataScope, type GrantSet } from '../core/grant-set';
+import {
+  narrowerScope,
+  widerScope,
+  type DataScope,
+  type GrantedScope,
+  type GrantSet,
+} from '../core/grant-set';
 import { idText } from '../core/values';
 import type { AccessRule } from './access-rule';
 import { fillTemplate, paramText, type Template } from './tags';
@@ -14,8 +20,6 @@ export interface Allowed {
   readonly allowed: true;
   readonly reason: 'open' | 'signed-in' | 'admin' | 'self' | 'granted';
   readonly scope: DataScope;
-  /** For `'granted'`, the required permissions that the caller holds. */
-  readonly met: readonly string[];
 }
 
 export type Refused = { readonly allowed: false } & (
@@ -24,7 +28,8 @@ export type Refused = { readonly allowed: false } & (
   | {
       readonly reason: 'missing';
       readonly kind: 'all' | 'any';
-      readonly required: string[];
+      readonly templates: readonly Template[];
+      readonly params: unknown;
       readonly missing: string[];
       readonly grants: GrantSet;
     }
@@ -32,10 +37,16 @@ export type Refused = { readonly allowed: false } & (
 
 export type Decision = Allowed | Refused;
 
-const OPEN: Allowed = { allowed: true, reason: 'open', scope: 'own', met: [] };
-const SIGNED_IN: Allowed = { allowed: true, reason: 'signed-in', scope: 'own', met: [] };
-const ADMIN: Allowed = { allowed: true, reason: 'admin', scope: 'all', met: [] };
-const SELF: Allowed = { allowed: true, reason: 'self', scope: 'self', met: [] };
+export const OPEN: Allowed = { allowed: true, reason: 'open', scope: 'own' };
+const SIGNED_IN: Allowed = { allowed: true, reason: 'signed-in', scope: 'own' };
+const ADMIN: Allowed = { allowed: true, reason: 'admin', scope: 'all' };
+const SELF: Allowed = { allowed: true, reason: 'self', scope: 'self' };
+
+const GRANTED: Record<GrantedScope, Allowed> = {
+  own: { allowed: true, reason: 'granted', scope: 'own' },
+  tenant: { allowed: true, reason: 'granted', scope: 'tenant' },
+  all: { allowed: true, reason: 'granted', scope: 'all' },
+};
 
 function isSelf({ selfAccess }: AccessRule, user: unknown, params: unknown): boolean {
   if (!selfAccess) return false;
@@ -67,24 +78,22 @@ function check(
   grants: GrantSet,
   params: unknown,
 ): Decision {
-  const required: string[] = [];
-  const met: string[] = [];
-  let scope: DataScope = kind === 'all' ? 'all' : 'own';
+  let scope: GrantedScope | undefined;
+  let missing: string[] | undefined;
   for (const template of templates) {
     const permission = fillTemplate(template, params);
     if (typeof permission !== 'string') {
       return { allowed: false, reason: 'bad-param', param: permission.badParam };
     }
-    required.push(permission);
-    if (!grants.has(permission)) continue;
-    met.push(permission);
-    scope = (kind === 'all' ? narrowerScope : widerScope)(scope, grants.scopeFor(permission));
+    if (grants.has(permission, template.segments)) {
+      const reach = grants.scopeFor(permission);
+      scope = scope === undefined ? reach : (kind === 'all' ? narrowerScope : widerScope)(scope, reach);
+    } else {
+      missing = missing ? [...missing, permission] : [permission];
+    }
   }
-  if (met.length >= (kind === 'all' ? required.length : 1)) {
-    return { allowed: true, reason: 'granted', scope, met };
-  }
-  const missing = required.filter((permission) => !met.includes(permission));
-  return { allowed: false, reason: 'missing', kind, required, missing, grants };
+  if (scope !== undefined && (kind === 'any' || !missing)) return GRANTED[scope];
+  return { allowed: false, reason: 'missing', kind, templates, params, missing: missing ?? [], grants };
 }
 
 /** The whole decision. Every check and every explanation comes from here. */

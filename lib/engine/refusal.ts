@@ -1,5 +1,6 @@
 import type { Refused } from './decide';
 import type { ErrorDetails, ErrorType } from './errors';
+import { fillTemplate } from './tags';
 
 export interface Refusal {
   type: ErrorType;
@@ -32,7 +33,8 @@ export function refusalFor(decision: Refused): Refusal {
     };
   }
   if (decision.reason === 'missing') {
-    const { kind, required, missing, grants } = decision;
+    const { kind, templates, params, missing, grants } = decision;
+    const required = templates.map((template) => String(fillTemplate(template, params)));
     const modules = new Set(required.map(moduleOf));
     const related = grants.list().filter((grant) => modules.has(moduleOf(grant)));
     return {

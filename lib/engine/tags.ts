@@ -1,4 +1,10 @@
-import { isPlainSegment, MAX_PERMISSION_LENGTH, permissionProblem } from '../core/grammar';
+import {
+  isPlainSegment,
+  MAX_PERMISSION_LENGTH,
+  permissionProblem,
+  segmentsOf,
+  type Segment,
+} from '../core/grammar';
 import { idText, isRecord } from '../core/values';
 
 /**
@@ -17,6 +23,8 @@ export interface Template {
   readonly text: string;
   /** The params that its placeholders name. */
   readonly paramKeys: readonly string[];
+  /** Parsed ahead, where there is nothing to fill. */
+  readonly segments?: readonly Segment[];
 }
 
 export type Requirement =
@@ -30,7 +38,11 @@ function readTemplate(text: unknown): Template {
   if (problem !== undefined || typeof text !== 'string') {
     throw new TypeError(`${JSON.stringify(text)} is not a permission: ${problem}`);
   }
-  return { text, paramKeys: [...text.matchAll(PLACEHOLDER)].map(([, key = '']) => key) };
+  return {
+    text,
+    paramKeys: [...text.matchAll(PLACEHOLDER)].map(([, key = '']) => key),
+    segments: segmentsOf(text),
+  };
 }
 
 /** Throws a `TypeError` that says what is wrong with a tag. */

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { Context } from 'moleculer';
 import type { AccessRule } from '../../engine/access-rule';
-import type { Allowed } from '../../engine/decide';
+import { OPEN } from '../../engine/decide';
 import { MeshgateError } from '../../engine/errors';
 import { paramText } from '../../engine/tags';
 import type { Attempt } from '../decision-log';
@@ -21,7 +21,6 @@ export interface GuardedCall extends Admission {
 }
 
 const CALL = Symbol('meshgate.call');
-const OPEN: Allowed = { allowed: true, reason: 'open', scope: 'own', met: [] };
 
 type Locals = { [CALL]?: GuardedCall };
 

@@ -27,8 +27,7 @@ export class RouteIndex {
   private table?: Table;
   private readonly known = new Map<string, { action: ExposedAction; leftAt?: number }>();
   private reported = new Set<string>();
-  private readonly listeners: (() => void)[] = [];
-  private notifying = false;
+  private rebuilding = false;
 
   constructor(
     private readonly broker: ServiceBroker,
@@ -58,19 +57,14 @@ export class RouteIndex {
     return auth.find(method, path) ?? (AUTH_ONLY.test(path) ? undefined : others.find(method, path));
   }
 
-  /** Calls `listener` soon after the services change. */
-  onChange(listener: () => void): void {
-    this.listeners.push(listener);
-  }
-
   private invalidate(): void {
     this.table = undefined;
-    if (this.notifying) return;
-    this.notifying = true;
+    if (this.rebuilding) return;
+    this.rebuilding = true;
+    // So that an untagged route is logged even when no request comes.
     setImmediate(() => {
-      this.notifying = false;
+      this.rebuilding = false;
       this.current();
-      for (const listener of this.listeners) listener();
     });
   }
 
