@@ -140,6 +140,18 @@ test('with 2,000 permissions the picker and the matrix draw only what is in view
   expect(await page.getByRole('row').count()).toBeLessThan(60);
 });
 
+test('on a phone a table scrolls by itself and keeps its rows low, and the menu opens', async () => {
+  const { mesh, page } = rig;
+  await rig.signIn(mesh.adminLogin, '/console/t/demo/users');
+  await page.setViewportSize({ width: 400, height: 800 });
+  const row = await page.getByRole('row', { name: /Product Buyer.*Catalog editor/ }).boundingBox();
+  expect(row!.height).toBeLessThan(70);
+  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(400);
+  await click(page, 'Menu');
+  await goTo(page, 'Groups');
+  await see(page, 'Teams whose members');
+});
+
 test('a long list comes a page at a time, and a search starts again from the first', async () => {
   const { mesh, page } = rig;
   await ok(mesh.admin.post('/api/tenants', { id: 'long', name: 'Long' }));

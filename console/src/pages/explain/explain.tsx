@@ -91,8 +91,9 @@ export function ExplainPage() {
         <div className="stack" aria-live="polite">
           {address.denied && (
             <Notice>
-              This is today's answer, for the params that the audit log kept. At the time:{' '}
-              <code>{address.denied}</code>
+              This is today's answer, for the params that the audit log kept.
+              <br />
+              At the time: <code>{address.denied}</code>
             </Notice>
           )}
           <Card flush>

@@ -7,7 +7,7 @@ import { pageOf, type Role } from '../../api/records';
 import { useCatalog } from '../../permissions/catalog';
 import { permissionRows, withHeadings, type Row } from '../../permissions/rows';
 import { Checkbox, SearchBox } from '../../ui/form';
-import { Empty, Loaded } from '../../ui/notice';
+import { Empty, Loaded, Skeleton } from '../../ui/notice';
 import { Card } from '../../ui/page';
 import { Pager, useSlice } from '../../ui/table';
 import { mentions } from '../../ui/text';
@@ -32,7 +32,7 @@ function Mark({ holding }: { holding: Holding | undefined }) {
 }
 
 function Grid({ columns, search, heldOnly }: { columns: Column[]; search: string; heldOnly: boolean }) {
-  const { entries } = useCatalog();
+  const { entries, loading } = useCatalog();
   const scroller = useRef<HTMLDivElement>(null);
   const all = useMemo(
     () =>
@@ -55,6 +55,7 @@ function Grid({ columns, search, heldOnly }: { columns: Column[]; search: string
     overscan: 10,
   });
   const items = view.getVirtualItems();
+  if (loading) return <Skeleton />;
   if (rows.length === 0 || columns.length === 0) return <Empty title="Nothing matches" />;
   return (
     <div ref={scroller} className="matrix" tabIndex={0} role="group" aria-label="Roles by permissions">
