@@ -11,6 +11,7 @@ import { withDevIdentities } from './dev-directory';
 import { LeasedDirectory } from './directory';
 import { Gatekeeper } from './gatekeeper';
 import { listen } from './listen';
+import { failLostCalls } from './lost-calls';
 import { Metrics } from './metrics';
 import { createOpsServer } from './ops-server';
 import { Outbox } from './outbox';
@@ -91,6 +92,8 @@ export class MeshNode {
     this.connected = true;
     this.directory.lease.start();
     this.outbox.start();
+    const client = natsClientOf(this.broker);
+    if (client) failLostCalls(this.broker, client);
     void this.catchUpOnReconnect();
   }
 
