@@ -1,4 +1,5 @@
 import { request as rawRequest } from 'node:http';
+import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { createGatewayBroker } from '../../services/api-gateway/broker';
 import { request, startMesh, waitFor, type Mesh, type SignedIn } from '../support/mesh';
@@ -121,6 +122,18 @@ describe('routes', () => {
   test('a stream is sent with its media type', async () => {
     const reply = await reader.get('/api/shop/file');
     expect([reply.body, reply.headers.get('content-type')]).toEqual(['a,b', 'text/csv']);
+  });
+
+  test('a stream that HEAD does not send is still read to its end', async () => {
+    const stream = Readable.from([Buffer.from('a')], { objectMode: false });
+    const get = { rest: 'GET /', permission: 'unauthenticated', handler: () => stream };
+    await mesh.gateways[0]!.createService({ name: 'local', actions: { get } }).waitForServices(
+      'local',
+      0,
+      10,
+    );
+    expect(await statusOf(send('HEAD', '/api/local', '', {}, mesh.url))).toBe(200);
+    await waitFor('the stream to end', () => stream.readableEnded);
   });
 
   test('a request that offers an upgrade to h2c is served over HTTP/1.1', async () => {

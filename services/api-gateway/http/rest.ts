@@ -77,6 +77,9 @@ export function restMethods(gateway: () => Gateway): object {
       } else {
         Object.assign(req.$ctx.meta, reply.meta);
         this.sendResponse(req, res, sendable(reply.data), req.$action);
+        // An answer with no body leaves a stream unread, and so holding whatever it has open.
+        if (res.writableEnded && reply.data instanceof Readable)
+          reply.data.on('error', () => undefined).resume();
       }
       return true;
     },

@@ -19,6 +19,7 @@ export interface Match<Target> {
   params: Record<string, string>;
 }
 
+const MAX_PATH_LENGTH = 512;
 const PARAM = /^[:*][A-Za-z]\w*$/;
 const LITERAL = /^[\w.~@$-]+$/;
 const OPTIONAL_END = /^(.*?)(?:\{(\/:\w+)\}|(\/:\w+)\?)$/;
@@ -31,6 +32,7 @@ const segmentsOf = (path: string): string[] => path.split('/').filter(Boolean);
  * Throws a `TypeError` for a pattern that the router does not serve.
  */
 export function plainPaths(path: string): string[] {
+  if (path.length > MAX_PATH_LENGTH) throw new TypeError(`a path has at most ${MAX_PATH_LENGTH} characters`);
   const [, required, braced, marked] = OPTIONAL_END.exec(path) ?? [];
   if (required !== undefined)
     return [...plainPaths(required), ...plainPaths(`${required}${braced ?? marked}`)];

@@ -13,6 +13,7 @@ test.each([
   [[{ method: 'post' }, { method: 'GET', fullPath: '/top' }], { rest: '/' }, ['POST /api/get', 'GET /top']],
   ['GET /x{/:id}', { rest: '/' }, ['GET /api/x', 'GET /api/x/:id']],
   ['GET /x/:id?', { rest: '/' }, ['GET /api/x', 'GET /api/x/:id']],
+  [`GET ${'/:a?'.repeat(200)}`, undefined, ['a path has at most 512 characters']],
   ['GET /:name.json', undefined, [expect.stringContaining('each segment must be')]],
   [{ method: 'POST', path: '/up', type: 'multipart' }, undefined, [expect.stringContaining('multipart')]],
 ])('rest %j with settings %j gives %j', (rest, settings, expected) => {
