@@ -2,6 +2,7 @@ import containers from '../../examples/containers/containers.service';
 import { startMesh, type Mesh } from '../support/mesh';
 import { auditCases } from './cases/audit';
 import { delegationCases } from './cases/delegation';
+import { inputCases } from './cases/input';
 import { isolationCases } from './cases/isolation';
 import { limitCases } from './cases/limits';
 import { modelCases } from './cases/model';
@@ -18,6 +19,7 @@ afterAll(() => mesh?.stop());
 
 describe('records', () => recordCases(() => mesh));
 describe('limits', () => limitCases(() => mesh));
+describe('input as people type it', () => inputCases(() => mesh));
 describe('sessions', () => sessionCases(() => mesh));
 describe('delegation', () => delegationCases(() => mesh));
 describe('service accounts', () => serviceAccountCases(() => mesh));

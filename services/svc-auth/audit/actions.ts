@@ -20,7 +20,8 @@ interface AuditQuery extends PageQuery {
 
 const permission = 'auth:audit:read';
 const SHORT_TEXT = { type: 'string', max: 200 };
-const ISO_DATE = /^\d{4}-\d\d-\d\d(?:T|$)/;
+const ISO_TIME = /^(\d{4}-\d\d-\d\d)(T[\d:.]+)?(Z|[+-]\d\d:?\d\d)?$/;
+const WHOLE_DAY = { from: 'T00:00:00.000', to: 'T23:59:59.999' };
 
 const ENTRY = object({
   id: TEXT,
@@ -49,8 +50,11 @@ function present({ _id, at, expiresAt: _expiresAt, body, longBody, ...fields }: 
   };
 }
 
-function readTime(field: string, text: string): number {
-  const time = ISO_DATE.test(text) ? Date.parse(text) : NaN;
+/** Left to itself, `Date.parse` reads a time in this host's zone, and rolls 30 February over into March. */
+function readTime(field: 'from' | 'to', text: string): number {
+  const [, day = '', clock = WHOLE_DAY[field], zone = 'Z'] = ISO_TIME.exec(text) ?? [];
+  const isDay = new Date(day).getUTCDate() === Number(day.slice(-2));
+  const time = isDay ? Date.parse(day + clock + zone) : NaN;
   if (Number.isNaN(time)) throw invalidFields([{ field, message: 'must be an ISO 8601 time' }]);
   return time;
 }

@@ -59,7 +59,8 @@ export async function setProjectGrants(
   if (!before) throw new MeshgateError('not_found', `Project "${projectId}" has no member "${userId}".`);
 
   // A repeat of a change that was saved passes, so that it can wait for the fleet.
-  if (expected && ![expected, grants.permissions].some((list) => isSameSet(list, before.permissions))) {
+  const seen = expected?.map((grant) => grant.trim());
+  if (seen && ![seen, grants.permissions].some((list) => isSameSet(list, before.permissions))) {
     throw new MeshgateError(
       'precondition_failed',
       `The grants of "${userId}" have changed since you read them.`,

@@ -21,6 +21,8 @@ export interface TokenPair extends AccessToken {
   refreshToken: string;
 }
 
+const PUBLIC_DOMAIN = /@(?:[\p{L}\d-]+\.)+\p{L}{2,}$/u;
+
 export async function login(auth: Auth, call: Call<Credentials>): Promise<TokenPair> {
   const { db, passwords, throttle, settings } = auth;
   const { password, tenantId = PLATFORM_TENANT } = call.params;
@@ -40,8 +42,9 @@ export async function login(auth: Auth, call: Call<Credentials>): Promise<TokenP
   const event = { target: user?.id, correlationId: call.requestID ?? undefined };
 
   if (!passed || !tenant || !user) {
-    // What is no email may be a password typed into the wrong field.
-    const details = { ...client, tenantId, email: isEmail(email) ? email : undefined };
+    // It may be a password typed into the wrong field, and many passwords hold an "@".
+    const isAddress = user !== null || (isEmail(email) && PUBLIC_DOMAIN.test(email));
+    const details = { ...client, tenantId, email: isAddress ? email : undefined };
     auth.audit.add({
       ...event,
       kind: 'login.failed',
