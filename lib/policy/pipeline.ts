@@ -126,6 +126,10 @@ export async function runPolicy(
         : runner.check(applied, target.judged));
       steps.push({ layer: 2, name, ...verdict });
     }
+    if (target.unreadable) {
+      name = RESOURCE;
+      throw target.unreadable.error;
+    }
     return operation === 'list'
       ? { steps, filter: allOf(runner.filters) }
       : { steps, resource: target.record };

@@ -12,6 +12,8 @@ import { Update } from './update';
 export interface Target {
   record: unknown;
   judged: unknown;
+  /** Why the changes cannot be read. Rules then judge no changes, so that a hidden record stays hidden. */
+  unreadable?: { error: unknown };
 }
 
 /** A param that only says which record is meant is no change. One that differs from the record is. */
@@ -58,5 +60,10 @@ export async function targetOf(
     return { record: draft, judged: draft };
   }
   if (operation !== 'update') return { record, judged: record };
-  return { record, judged: new Update(record, changes ? changes(params) : changesIn(params, record, plan)) };
+  try {
+    const input = changes ? changes(params) : changesIn(params, record, plan);
+    return { record, judged: new Update(record, input) };
+  } catch (error) {
+    return { record, judged: new Update(record, {}), unreadable: { error } };
+  }
 }

@@ -29,7 +29,11 @@ export function selfAccess(options: SelfAccessOptions): Rule {
       if (call.operation === 'none') return skip();
       const owner = ownerIdOf(user);
       if (owner === undefined || !holds(stored(resource), ownerField, owner)) {
-        return ownOnly(call) ? deny('not_own_record') : skip();
+        if (ownOnly(call)) return deny('not_own_record');
+        // Whoever makes a record their own takes its role with it.
+        const reassigns = resource instanceof Update && resource.touches(ownerField);
+        const claims = reassigns && owner !== undefined && holds(resource, ownerField, owner);
+        return claims && attributeOf(resource, roleField) != null ? deny('own_role') : skip();
       }
       if (!(resource instanceof Update)) {
         return call.operation === 'create' && attributeOf(resource, roleField) != null

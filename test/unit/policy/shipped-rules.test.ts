@@ -259,3 +259,31 @@ describe('attributeOf', () => {
     expect([seen.departmentId, attributeOf(seen, 'departmentId')]).toEqual([null, null]);
   });
 });
+
+describe('an update whose changes cannot be read', () => {
+  const STRANGER = { ...HR, tenantId: 'globex' };
+
+  test.each([{ $set: 5 }, { phone: '1', 'phone.home': '2' }, { $rename: { phone: 7 } }])(
+    "does not tell another tenant's record from a missing one: %j",
+    async (changes) => {
+      expect(await act(STRANGER, 'update', { id: 'oli', ...changes })).toBe('not_found');
+      expect(await act(STRANGER, 'update', { id: 'nobody', ...changes })).toBe('not_found');
+      expect(await act(HR, 'update', { id: 'oli', ...changes })).toBe('ambiguous_update');
+    },
+  );
+
+  test('hides that record also when the changes function throws', async () => {
+    const more = { changes: ({ data }: any) => data.fields, operation: 'update' };
+    expect(await act(STRANGER, 'update', { id: 'oli' }, POLICIES, more)).toBe('not_found');
+    expect(await act(HR, 'update', { id: 'oli' }, POLICIES, more)).toBe('unavailable');
+  });
+});
+
+test("a user cannot gain a role by making someone else's record their own", async () => {
+  const rules = [selfAccess({ fields: ['phone'], ownerField: 'userId' })];
+  const reassign = (changes: object) => act(MANAGER, 'update', { id: 'ada', ...changes }, rules);
+  expect(await reassign({ userId: 'max' })).toBe('own_role');
+  expect(await reassign({ $set: { userId: ['oli', 'max'] } })).toBe('own_role');
+  expect(await reassign({ userId: 'oli' })).toBe('ok');
+  expect(await reassign({ userId: 'max', role: null })).toBe('ok');
+});
