@@ -1,5 +1,6 @@
 import { permissionProblem } from '../../../lib/core/grammar';
 import { invalidFields } from '../../../lib/engine/errors';
+import { READ_DECISIONS } from '../../../lib/mesh/guard/explain-protocol';
 import { inspect } from '../api/change';
 import { callerOf, route, SIGNED_IN, type Routes } from '../api/route';
 import { FLAG, ID, PAGE_PARAMS, TEXT, choice, listOf, mapOf, object, optional, pageOf } from '../api/rules';
@@ -7,7 +8,6 @@ import { Actor } from '../grants/actor';
 import { grantsOf } from '../grants/holdings';
 import { readPermissions } from '../grants/lists';
 import { LIMITS } from '../limits';
-import { READ_DECISIONS } from '../registry/own-permissions';
 import { getTenant } from '../tenants/model';
 import { SOURCE_SHAPE } from './sources';
 import { whoCan, type WhoCanQuery } from './who-can';

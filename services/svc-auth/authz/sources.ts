@@ -1,6 +1,9 @@
+import { WILDCARD } from '../../../lib/core/grammar';
+import { indexGrants } from '../../../lib/core/grant-set';
 import { choice, listOf, object, optional, TEXT, type Rules } from '../api/rules';
 import type { Source } from '../grants/graph';
 import { grantsOf, principalOf } from '../grants/holdings';
+import type { GrantList } from '../grants/lists';
 import type { View } from '../store/db';
 import { oneOf } from '../store/schema';
 
@@ -13,6 +16,12 @@ export const SOURCE_SHAPE: Rules = {
 
 export function presentSource({ kind, id, name, via }: Source): Omit<Source, 'list'> {
   return { kind, id, name, via };
+}
+
+/** The grant of a list that covers the permission: the permission itself, or else the first pattern. */
+export function coveringGrant({ grants }: GrantList, permission: string): string | undefined {
+  if (grants.includes(permission)) return permission;
+  return grants.find((grant) => grant.includes(WILDCARD) && indexGrants([grant]).has(permission));
 }
 
 export async function describeGrants(view: View, userId: string): Promise<object> {

@@ -1,6 +1,5 @@
 import type { Model } from 'mongoose';
 import { WILDCARD } from '../../../lib/core/grammar';
-import { indexGrants } from '../../../lib/core/grant-set';
 import { BRIEF, type Account } from '../accounts/model';
 import { holderFilters } from '../grants/holders';
 import { countsIn, grantsOfAll, type Grants } from '../grants/holdings';
@@ -15,7 +14,7 @@ import {
   type PageQuery,
 } from '../store/paging';
 import { oneOf } from '../store/schema';
-import { presentSource } from './sources';
+import { coveringGrant, presentSource } from './sources';
 
 export interface WhoCanQuery extends PageQuery {
   permission: string;
@@ -64,10 +63,8 @@ async function firstOfAny(
 /** Finds the grant of a list that covers the permission, once for each list. */
 function coveringGrants(permission: string): (list: GrantList) => string | undefined {
   const found = new Map<GrantList, string | undefined>();
-  const covers = (grant: string): boolean =>
-    grant === permission || (grant.includes(WILDCARD) && indexGrants([grant]).has(permission));
   return (list) => {
-    if (!found.has(list)) found.set(list, list.grants.find(covers));
+    if (!found.has(list)) found.set(list, coveringGrant(list, permission));
     return found.get(list);
   };
 }

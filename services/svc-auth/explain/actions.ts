@@ -1,9 +1,9 @@
+import { READ_DECISIONS } from '../../../lib/mesh/guard/explain-protocol';
 import { inspect } from '../api/change';
 import { callerOf, route, type Routes } from '../api/route';
 import { ANY_OBJECT, choice, COUNT, FLAG, ID, listOf, object, optional, TEXT } from '../api/rules';
 import { SOURCE_SHAPE } from '../authz/sources';
 import { grantsOf } from '../grants/holdings';
-import { READ_DECISIONS } from '../registry/own-permissions';
 import { explainCall, type ExplainQuery } from './explain';
 
 const STEP_SHAPE = object({

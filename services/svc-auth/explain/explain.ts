@@ -1,11 +1,9 @@
-import { WILDCARD } from '../../../lib/core/grammar';
-import { indexGrants } from '../../../lib/core/grant-set';
 import { unavailable } from '../../../lib/engine/errors';
 import { askOwner, nodesServing } from '../../../lib/mesh/guard/explain-client';
 import { fullNameOf, GATEWAY_TAGS, type Question } from '../../../lib/mesh/guard/explain-protocol';
 import type { ExplainedStep } from '../../../lib/mesh/guard/explain-steps';
 import type { Call } from '../api/route';
-import { presentSource } from '../authz/sources';
+import { coveringGrant, presentSource } from '../authz/sources';
 import { countsIn, type Grants } from '../grants/holdings';
 
 export interface ExplainQuery {
@@ -32,15 +30,7 @@ async function gatewayTagsOf({
 function sourcesOf(permission: string, { sources }: Grants, projectId?: string): object[] {
   return sources
     .filter((source) => countsIn(source, projectId) && source.grants.set.has(permission))
-    .map((source) => {
-      const { grants } = source.grants;
-      const byPattern = (grant: string): boolean =>
-        grant.includes(WILDCARD) && indexGrants([grant]).has(permission);
-      return {
-        ...presentSource(source),
-        grant: grants.includes(permission) ? permission : grants.find(byPattern),
-      };
-    });
+    .map((source) => ({ ...presentSource(source), grant: coveringGrant(source.grants, permission) }));
 }
 
 function withSources({ projectId, permissions, ...step }: ExplainedStep, grants: Grants): object {

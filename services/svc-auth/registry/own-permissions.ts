@@ -1,8 +1,8 @@
 import { definePermissions } from '../../../lib/engine/permission-registry';
+import { READ_DECISIONS } from '../../../lib/mesh/guard/explain-protocol';
 
 export const READ_CATALOG = 'gateway:[permissions:*]:read';
 export const WRITE_PROJECT_GRANTS = 'gateway:[permissions:*]:write';
-export const READ_DECISIONS = 'auth:decisions:read';
 
 export const ownPermissions = definePermissions({
   'auth:users:read': 'See users, their grants and their sessions',
