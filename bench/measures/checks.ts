@@ -22,7 +22,9 @@ function questionsFrom(
   rig: Rig,
   asked: (readonly [userId: string, permission: string, answer: boolean])[],
 ): Question[] {
-  const tokens = new Map([...new Set(asked.map(([id]) => id))].map((id) => [id, rig.issuer.tokenFor(id)]));
+  const tokens = new Map(
+    [...new Set(asked.map(([id]) => id))].map((id) => [id, String(Buffer.from(rig.issuer.tokenFor(id)))]),
+  );
   const permissions = [...new Set(asked.map(([, permission]) => permission))];
   const forms = new Map(
     permissions.map((each) => [each, { rules: [readAccessRule({ permission: each })], parts: split(each) }]),

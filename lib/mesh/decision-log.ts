@@ -78,7 +78,10 @@ export class DecisionLog {
     reason: string,
     missing?: string[],
   ): void {
-    const fields = { layer, action, outcome, reason, missing, userId: user?.id, tenantId: user?.tenantId };
-    this.log.info({ ...fields, correlationId: clip(correlationId) }, 'decision');
+    const [userId, tenantId] = [user?.id, user?.tenantId];
+    this.log.info(
+      { layer, action, outcome, reason, missing, userId, tenantId, correlationId: clip(correlationId) },
+      'decision',
+    );
   }
 }

@@ -34,9 +34,23 @@ export function createPrincipal(
   projectGrants: readonly (readonly [string, GrantSet])[] = [],
 ): Principal {
   const { kind, email, name, isAdmin, roles, groups, attributes, permissionsVersion } = record;
-  const identity = { id: userId, tenantId, homeTenantId: tenantId, kind, email, name, sessionId };
+  // Written out: V8 gives each object that is spread and then extended a shape of its own, which slows every read.
+  const user = {
+    id: userId,
+    tenantId,
+    homeTenantId: tenantId,
+    kind,
+    email,
+    name,
+    sessionId,
+    isAdmin,
+    roles,
+    groups,
+    attributes,
+    permissionsVersion,
+  };
   return {
-    user: deepFreeze({ ...identity, isAdmin, roles, groups, attributes, permissionsVersion }),
+    user: deepFreeze(user),
     isAdmin,
     grants,
     projects:

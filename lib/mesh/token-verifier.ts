@@ -11,6 +11,7 @@ const CLOCK_TOLERANCE_S = 32;
 const MAX_TOKEN_LENGTH = 8192;
 
 interface Verified {
+  token: string;
   subject: KeyedSubject;
   kid: string;
   expiresAtMs: number;
@@ -21,9 +22,17 @@ const invalid = (problem: string): MeshgateError =>
 
 const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
 
+/** A small number from the end of a token's signature, which spares hashing all of the token on each call. */
+function slotOf(token: string): number {
+  let slot = 0;
+  for (let at = token.length - 8; at < token.length; at += 1)
+    slot = (Math.imul(slot, 131) + token.charCodeAt(at)) | 0;
+  return slot >> 1;
+}
+
 /** Verifies access tokens, and remembers the good ones until they expire or their key is retired. */
 export class TokenVerifier {
-  private readonly verified: LRUCache<string, Verified>;
+  private readonly verified: LRUCache<number, Verified>;
   private keys = new Map<string, KeyObject>();
   private trusted?: TokenTrust;
 
@@ -39,12 +48,14 @@ export class TokenVerifier {
     );
     this.trusted = next;
     if (next.issuer !== trusted?.issuer || next.audience !== trusted.audience) this.verified.clear();
+    const retired = [...this.verified.entries()].filter(([, { kid }]) => !this.keys.has(kid));
+    for (const [slot] of retired) this.verified.delete(slot);
   }
 
   /** The subject of a token that was verified before and still holds. */
   recall(token: string, now = Date.now()): KeyedSubject | undefined {
-    const known = this.verified.get(token);
-    return known && now < known.expiresAtMs && this.keys.has(known.kid) ? known.subject : undefined;
+    const known = this.verified.get(slotOf(token));
+    return known?.token === token && now < known.expiresAtMs ? known.subject : undefined;
   }
 
   /** Throws a 401 for anything but a live ES256 access token of our issuer and audience. */
@@ -56,7 +67,7 @@ export class TokenVerifier {
     if (!isText(sub) || !isText(tid) || !isText(sid) || typeof exp !== 'number')
       throw invalid('is not valid');
     const subject = keyedSubject({ tenantId: tid, userId: sub, sessionId: sid });
-    this.verified.set(token, { subject, kid, expiresAtMs: exp * 1000 });
+    this.verified.set(slotOf(token), { token, subject, kid, expiresAtMs: exp * 1000 });
     return subject;
   }
 

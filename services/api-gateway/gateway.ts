@@ -91,11 +91,11 @@ export class Gateway {
   }
 
   private async call(client: Client, action: string, target: unknown, params: unknown): Promise<Reply> {
-    const { basicCredentials, ...headers } = client.headers;
+    const { clientAddress, userAgent, ifMatch } = client.headers;
     const call: Promise<unknown> & { ctx?: Context } = this.broker.call(target as string, params, {
       requestID: client.correlationId,
       meta: { ...client.credentials },
-      headers: isAuthAction(action) ? { ...headers, basicCredentials } : headers,
+      headers: isAuthAction(action) ? { ...client.headers } : { clientAddress, userAgent, ifMatch },
     });
     return { data: await call, meta: call.ctx?.meta ?? {} };
   }

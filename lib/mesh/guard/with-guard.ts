@@ -9,6 +9,7 @@ import { busFilter } from './bus-filter';
 import { guardedOptions } from './chain';
 import { fragments } from './fragments';
 import { lifecycle } from './lifecycle';
+import { writeBatching } from './write-batching';
 
 export interface GuardOptions {
   /** Where settings are read from. Default: `process.env`. */
@@ -79,6 +80,6 @@ export function withGuard(
     },
     () => node,
     traffic,
-    [busFilter, fragments, join],
+    [busFilter, fragments, writeBatching(), join],
   );
 }

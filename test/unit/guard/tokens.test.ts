@@ -36,6 +36,12 @@ test('a verified token is not remembered past its expiry', () => {
   expect(() => verifier.verify(known)).toThrow('has expired');
 });
 
+test("other claims under a remembered token's signature are not taken for it", () => {
+  const { verifier, known } = afterOneCheck();
+  const claims = Buffer.from('{"sub":"root","tid":"t","sid":"s"}').toString('base64url');
+  expect(() => verifier.verify(known.replace(/\..*\./, `.${claims}.`))).toThrow('is not valid');
+});
+
 test.each([{ keys: [] }, { issuer: 'other' }, { audience: 'other' }])(
   'a remembered token fails after %j',
   (change) => {
