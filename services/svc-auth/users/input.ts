@@ -4,9 +4,13 @@ import { LIMITS } from '../limits';
 
 const EMAIL = /^[^\s@\p{Cc}\p{Cs}]+@[^\s@\p{Cc}\p{Cs}]+$/u;
 
-/** The one spelling under which an email is stored and looked up. */
+/** The one spelling under which an email is stored and looked up. Pasted text can hold invisible marks. */
 export function tidyEmail(typed: string): string {
-  return typed.trim().toLowerCase().normalize('NFC');
+  return typed
+    .replace(/\p{Cf}/gu, '')
+    .trim()
+    .toLowerCase()
+    .normalize('NFC');
 }
 
 export function isEmail(email: string): boolean {

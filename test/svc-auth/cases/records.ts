@@ -48,7 +48,11 @@ export const recordCases: Cases = (mesh) => {
     const user = await add('users', 'zoe', { email: ' Zoe\u0308@Example.COM ', password: PASSWORD });
     expect(user.email).toBe('zo\u00eb@example.com');
     await add('users', 'other');
-    for (const email of ['ZO\u00cb@example.com', '\tzoe\u0308@example.com ']) {
+    for (const email of [
+      'ZO\u00cb@example.com',
+      '\tzoe\u0308@example.com ',
+      '\u200ezo\u00eb\u200b@example.com',
+    ]) {
       expect((await mesh().signIn({ email, password: PASSWORD, tenantId })).id).toBe('zoe');
       expect(
         await statuses([admin.post('/api/users', { email }), admin.patch('/api/users/other', { email })]),
