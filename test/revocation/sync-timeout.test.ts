@@ -1,6 +1,9 @@
 import type { AuthLink, LinkOptions } from '../../lib/mesh/auth-link';
 import { Lease } from '../../lib/mesh/lease';
 
+// Fake timers replace the global clock, and not the one that the lease imports.
+jest.mock('node:perf_hooks', () => ({ performance: { now: () => globalThis.performance.now() } }));
+
 afterEach(() => jest.useRealTimers());
 
 /** The time-outs of a node's syncs, when each takes so long. */
