@@ -1,13 +1,17 @@
 import { MAX_SUBJECTS_PER_FETCH } from './protocol';
 import type { KeyedSubject } from './principal';
 
+/** Enough to keep every batch full, and so few that a caller who is waiting stays near the front. */
+const MAX_LOADING = 4 * MAX_SUBJECTS_PER_FETCH;
+
 /**
  * Refills the cache after a large eviction. Left to their own requests, its users would come back in batches
- * no larger than the number of open connections; so one who returns brings a full batch of the others along.
+ * no larger than the number of open connections; so one who returns brings some of the others along.
  */
 export class ReadAhead {
   private evicted = new Map<string, KeyedSubject>();
-  private busy = false;
+  private loading = 0;
+  private readonly loaded = (): void => void (this.loading -= 1);
 
   constructor(private readonly load: (subject: KeyedSubject) => Promise<unknown>) {}
 
@@ -19,13 +23,12 @@ export class ReadAhead {
 
   /** Call on each cache miss. */
   missed({ key }: KeyedSubject): void {
-    if (!this.evicted.delete(key) || this.busy) return;
-    const loads: Promise<unknown>[] = [];
+    if (!this.evicted.delete(key)) return;
     for (const subject of this.evicted.values()) {
+      if (this.loading >= MAX_LOADING) return;
       this.evicted.delete(subject.key);
-      if (loads.push(this.load(subject)) === MAX_SUBJECTS_PER_FETCH - 1) break;
+      this.loading += 1;
+      this.load(subject).then(this.loaded, this.loaded);
     }
-    this.busy = true;
-    void Promise.allSettled(loads).then(() => (this.busy = false));
   }
 }

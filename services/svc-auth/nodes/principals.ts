@@ -2,7 +2,7 @@ import { isRecord } from '../../../lib/core/values';
 import { invalidFields } from '../../../lib/engine/errors';
 import { MAX_SUBJECTS_PER_FETCH, PLATFORM_TENANT } from '../../../lib/mesh/protocol';
 import type { NodeCalls, PrincipalsReply, Subject } from '../../../lib/mesh/protocol';
-import { BRIEF, type BriefAccount } from '../accounts/model';
+import type { BriefAccount } from '../accounts/model';
 import type { Store } from '../auth';
 import { byKeys, keyOf } from '../grants/graph';
 import { holdingsOf, principalOf } from '../grants/holdings';
@@ -14,6 +14,11 @@ import { oneOf } from '../store/schema';
 
 type Standing = BriefAccount | 'ended' | 'inactive' | 'unknown';
 
+const ACCOUNT_FIELDS =
+  'tenantId id kind email name isAdmin active epoch secrets roles groups attributes digest';
+/** By default a query of over 101 documents takes a second round trip. */
+const ONE_BATCH = { batchSize: MAX_SUBJECTS_PER_FETCH + 1 };
+
 function isSubject(value: unknown): value is Subject {
   if (!isRecord(value)) return false;
   return [value.tenantId, value.userId, value.sessionId ?? ''].every((id) => typeof id === 'string');
@@ -23,21 +28,26 @@ async function standingsOf({ db, session }: Reader, subjects: readonly Subject[]
   const keys = subjects.map(({ tenantId, userId }) => ({ tenantId, id: userId }));
   const tenantIds = oneOf(new Set(subjects.map(({ tenantId }) => tenantId)));
   const sessionIds = oneOf(subjects.flatMap(({ sessionId }) => sessionId ?? []));
-  const accounts = await db.accounts.find(byKeys(keys), BRIEF, { session }).lean();
+  const accounts = await db.accounts.find(byKeys(keys), ACCOUNT_FIELDS, { session, ...ONE_BATCH }).lean();
   const tenants = await db.tenants
     .find({ tenantId: PLATFORM_TENANT, id: tenantIds }, null, { session })
     .lean();
-  const sessions = await db.sessions.find({ _id: sessionIds }, '-rotations', { session }).lean();
+  const sessions = await db.sessions
+    .find({ _id: sessionIds }, 'epoch expiresAt', { session, ...ONE_BATCH })
+    .lean();
+  const accountsByKey = new Map(accounts.map((account) => [keyOf(account.tenantId, account.id), account]));
+  const sessionsById = new Map(sessions.map((found) => [found._id, found]));
 
   return subjects.map(({ tenantId, userId, sessionId }) => {
-    const account = accounts.find((found) => found.tenantId === tenantId && found.id === userId);
+    const account = accountsByKey.get(keyOf(tenantId, userId));
     const tenant = tenants.find(({ id }) => id === tenantId);
     if (!account || !tenant) return sessionId === undefined ? 'unknown' : 'ended';
+    const signedIn = sessionsById.get(sessionId ?? '');
     const lives =
       sessionId === undefined ||
       liveSecrets(account).some(({ id }) => id === sessionId) ||
       // An epoch is random, so a match also shows that the session is this account's.
-      sessions.some((found) => found._id === sessionId && isLive(found, tenant, account));
+      (signedIn !== undefined && isLive(signedIn, tenant, account));
     if (!lives) return 'ended';
     return account.active && tenant.active ? account : 'inactive';
   });

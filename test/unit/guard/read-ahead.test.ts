@@ -12,16 +12,16 @@ function afterEvicting(count: number) {
   return { loaded, miss: (n: number) => readAhead.missed(subject(n)) };
 }
 
-test('after a large eviction each miss brings a batch along, one batch at a time and nobody twice', async () => {
-  const { loaded, miss } = afterEvicting(300);
+test('after a large eviction each miss brings others along, 800 at a time and nobody twice', async () => {
+  const { loaded, miss } = afterEvicting(900);
   miss(999);
   expect(loaded).toHaveLength(0);
-  miss(299);
-  miss(298);
-  expect(loaded).toHaveLength(199);
+  miss(899);
+  miss(898);
+  expect(loaded).toHaveLength(800);
   await new Promise(setImmediate);
-  miss(297);
-  expect(loaded).toEqual(Array.from({ length: 297 }, (_, n) => String(n)));
+  miss(897);
+  expect(loaded).toEqual(Array.from({ length: 897 }, (_, n) => String(n)));
 });
 
 test('a small eviction is left to demand', () => {
