@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
-import type { ServiceBroker } from 'moleculer';
+import { withGuard } from 'meshgate';
+import { ServiceBroker } from 'moleculer';
 import { connect } from 'nats';
 import { nodeOf } from '../../lib/mesh/node';
 import { generateSecret, seal, signingKeyOf } from '../../lib/mesh/signing';
@@ -234,6 +235,19 @@ describe('what nodes give away', () => {
     const calls = messages.filter(({ subject }) => /^MOL\.RE[QS]\./.test(subject));
     expect(calls.map(({ subject }) => subject)).toEqual([`MOL.REQ.${mesh.services.front!.nodeID}`]);
   });
+});
+
+test('a node whose name its NATS user forbids says so, and is not ready', async () => {
+  const lines: string[] = [];
+  const env = { ...mesh.envFor('front'), LOG_LEVEL: 'error' };
+  const misnamed = new ServiceBroker(
+    withGuard('vault', {}, { env, logTo: { write: (line) => lines.push(line) } }),
+  );
+  await misnamed.start();
+  const wasReady = nodeOf(misnamed).isReady();
+  await misnamed.stop();
+  expect(wasReady).toBe(false);
+  expect(lines).toContainEqual(expect.stringContaining('may not receive MOL.REQ.vault-node.'));
 });
 
 describe('change events', () => {

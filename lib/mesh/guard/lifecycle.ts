@@ -3,6 +3,8 @@ import type { Context, ServiceBroker } from 'moleculer';
 import { PERMISSION_CHANGED } from '../../engine/origin';
 import { mayServeAuth } from '../auth-link';
 import type { MeshNode } from '../node';
+import { AUTH_SERVICE } from '../protocol';
+import { reportRefusedSubscriptions } from '../transporter';
 import type { Traffic } from './admission';
 import { registrationOf } from './coverage';
 import { credentialsOf } from './meta';
@@ -22,6 +24,7 @@ export function lifecycle(broker: ServiceBroker, node: MeshNode, traffic: Traffi
   return {
     name: 'MeshgateLifecycle',
     created() {
+      reportRefusedSubscriptions(broker);
       broker.createService({
         name: LISTENER,
         events: {
@@ -33,8 +36,9 @@ export function lifecycle(broker: ServiceBroker, node: MeshNode, traffic: Traffi
     starting: () => node.serveMetrics(),
     // A service is announced once it has started, and by then its node should be able to check calls.
     async serviceStarting(service) {
+      if (mayServeAuth(broker.nodeID)) return;
       node.connect();
-      if (service.name !== LISTENER && !mayServeAuth(broker.nodeID)) await (firstSync ??= node.firstSync());
+      if (service.name !== LISTENER) await (firstSync ??= node.firstSync());
     },
     // svc-auth syncs with itself, so it is announced just before it has a lease. Callers wait that moment out.
     localAction(next) {
@@ -44,7 +48,10 @@ export function lifecycle(broker: ServiceBroker, node: MeshNode, traffic: Traffi
         return next(ctx);
       };
     },
-    serviceStarted: (service) => node.outbox.register(registrationOf(service)),
+    serviceStarted(service) {
+      if (service.name === AUTH_SERVICE) node.connect();
+      node.outbox.register(registrationOf(service));
+    },
     started: () => firstSync ?? node.firstSync(),
     async stopping() {
       await Promise.all(node.beforeStop.map((step) => step()));
