@@ -107,5 +107,13 @@ export async function revoke(plan: Plan): Promise<void> {
     }
     show(`median of ${times.length}`, quantile(times, 0.5), 'ms');
     show('p99', quantile(times, 0.99), 'ms', atMost(50));
+
+    const creations: number[] = [];
+    for (const turn of range(200 * plan.scale)) {
+      const start = performance.now();
+      await ok(admin.post('/api/roles', { name: `Role ${turn}` }));
+      creations.push(performance.now() - start);
+    }
+    show('a change that waits for no node, median', quantile(creations, 0.5), 'ms');
   });
 }
