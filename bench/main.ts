@@ -4,9 +4,10 @@ import { startMongo } from '../cli/servers/mongo';
 import { removeDir, scratchDir } from '../test/support/scratch';
 import { manyGrants, warmCheck } from './measures/checks';
 import { coldPaths } from './measures/cold';
-import { loginBurst, revoke, roleEdit } from './measures/disturbances';
+import { loginBurst, roleEdit } from './measures/disturbances';
 import { cacheHeap, tokenFlood } from './measures/heap';
 import { manyRoutes, protectedRoute } from './measures/http';
+import { revoke } from './measures/revoke';
 import type { Plan } from './rig/rig';
 
 const MEASURES: Record<string, (plan: Plan) => Promise<void>> = {

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ok, request, signIn } from '../../test/support/client';
+import { ok, signIn } from '../../test/support/client';
 import { ITEM_PERMISSION, range, readers } from '../data';
 import { atLeast, atMost, heading, quantile, show } from '../report';
 import { itemTraffic } from '../rig/item-traffic';
-import { ITEM_PATH, Rig, type Plan } from '../rig/rig';
+import { Rig, type Plan } from '../rig/rig';
 import { emailOf, PASSWORD } from '../rig/seed';
+import { send } from '../rig/send';
 
 const WINDOW_MS = 500;
 /** Throughput counts as back from the first window that has this share of the steady rate. */
@@ -59,15 +60,16 @@ export async function loginBurst(plan: Plan): Promise<void> {
 
     // Each names a client address of its own, so that it meets the hashing queue and not the throttle.
     const logins = range(400).map((n) =>
-      request(`${gateway.url}/api/auth/login`, {
+      send(`${gateway.url}/api/auth/login`, {
+        method: 'POST',
         body: { email: emailOf(`u${n}`), password: PASSWORD },
         headers: { 'x-forwarded-for': `127.1.${n >> 8}.${n & 255}` },
       }),
     );
     const [burst, ...replies] = await Promise.all([traffic(gateway, { seconds, rate }), ...logins]);
-    const served = replies.filter(({ status }) => status === 200).length;
+    const served = replies.filter(({ statusCode }) => statusCode === 200).length;
     const shed = replies.filter(
-      ({ status, headers }) => [429, 503].includes(status) && headers.has('retry-after'),
+      ({ statusCode = 0, headers }) => [429, 503].includes(statusCode) && 'retry-after' in headers,
     ).length;
     if (served + shed !== replies.length) throw new Error('A login got neither 200, 429 nor 503.');
     show('logins served', served, '', atLeast(1));
@@ -79,41 +81,5 @@ export async function loginBurst(plan: Plan): Promise<void> {
     }
     show("svc-auth's longest event-loop stall, steady", calm.longestStallMs, 'ms');
     show("svc-auth's longest event-loop stall, burst", (await rig.auth.vitals()).longestStallMs, 'ms');
-  });
-}
-
-export async function revoke(plan: Plan): Promise<void> {
-  heading('A revoke on a healthy fleet of four nodes: svc-auth, two gateways and a service');
-  await Rig.use(plan, readers(10, 10), async (rig) => {
-    await rig.spawn({ kind: 'items', routes: 1 });
-    const [first, second] = [await rig.gateway(), await rig.gateway()];
-    const admin = await signIn(first.url, rig.bus.adminLogin);
-    const token = rig.issuer.tokenFor('u1');
-    const change = async (method: string, expected: number): Promise<number> => {
-      const start = performance.now();
-      await ok(admin.request(method, '/api/users/u1/roles/reader'));
-      const ms = performance.now() - start;
-      for (const { url } of [first, second]) {
-        const { status } = await request(`${url}${ITEM_PATH}1`, { token });
-        if (status !== expected) throw new Error(`After ${method} a gateway answered ${status}.`);
-      }
-      return ms;
-    };
-    const times: number[] = [];
-    for (const turn of range(600 * plan.scale)) {
-      const ms = await change('DELETE', 403);
-      if (turn >= 100 * plan.scale) times.push(ms);
-      await change('PUT', 200);
-    }
-    show(`median of ${times.length}`, quantile(times, 0.5), 'ms');
-    show('p99', quantile(times, 0.99), 'ms', atMost(50));
-
-    const creations: number[] = [];
-    for (const turn of range(200 * plan.scale)) {
-      const start = performance.now();
-      await ok(admin.post('/api/roles', { name: `Role ${turn}` }));
-      creations.push(performance.now() - start);
-    }
-    show('a change that waits for no node, median', quantile(creations, 0.5), 'ms');
   });
 }

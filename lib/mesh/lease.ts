@@ -62,7 +62,9 @@ export class Lease {
     this.loop ??= this.keepSyncing();
   }
 
-  syncSoon(): void {
+  /** `prefer` is the replica that waits for the outcome. */
+  syncSoon(prefer?: string): void {
+    this.announcer = prefer ?? this.announcer;
     this.alarm.ring();
   }
 
@@ -70,11 +72,10 @@ export class Lease {
   receive(change: Change, announcer: string): void {
     if (change.revision <= this.revision) return;
     this.state.evict([change]);
-    const isNext = change.follows === this.applied?.stamp && !change.affected.keys;
-    if (isNext) this.applied = { revision: change.revision, stamp: change.stamp };
-    if (isNext && !affectsNodes(change.affected)) return;
-    this.announcer = announcer;
-    this.syncSoon();
+    // Only a sync fills a gap in the log, or brings new token keys.
+    if (change.follows !== this.applied?.stamp || change.affected.keys) return this.syncSoon(announcer);
+    this.applied = { revision: change.revision, stamp: change.stamp };
+    if (affectsNodes(change.affected)) this.confirm(this.applied, announcer);
   }
 
   /** Stops answering first, and only then hands the lease back, so that changes need not wait for it. */
@@ -89,6 +90,13 @@ export class Lease {
     } catch (error) {
       this.logger.warn('The lease was not handed back, and will run out.', { error: messageOf(error) });
     }
+  }
+
+  /** The quick way, with no database behind it. A sync confirms the same. */
+  private confirm(applied: Position, announcer: string): void {
+    this.link
+      .call('confirm', { instance: this.instance, applied }, { prefer: announcer, attempts: 1 })
+      .catch(() => this.syncSoon(announcer));
   }
 
   private ageAt(wallNow: number): number {

@@ -108,6 +108,89 @@ describe('waiting for the fleet', () => {
   });
 });
 
+describe('a confirmation between syncs', () => {
+  /** A node whose syncs hang, so that only `confirm` can let a change go. */
+  async function withoutSyncs(rig: Rig) {
+    const node = await rig.addNode(['ann', 'bob']);
+    const syncs = gate();
+    node.taps.sync = (answer) => syncs.pass().then(answer);
+    await syncs.reached;
+    return { node, resume: syncs.open };
+  }
+
+  test('lets a revoke return once every holder has sent it, and shows in the list of the fleet', async () => {
+    const rig = await startRig(ENDLESS_MS);
+    const [quick, slow] = [await withoutSyncs(rig), await withoutSyncs(rig)];
+    const held = gate();
+    slow.node.taps.confirm = (answer) => held.pass().then(answer);
+    const revoke = tracked(rig.revoke('ann'));
+    await held.reached;
+    await afterSomeLooks();
+    const settledEarly = revoke.settled;
+    held.open();
+    const revision = await revoke;
+    const { nodes } = await rig.replicas[0]!.fleet.list();
+    const verdicts = [await slow.node.verdict('ann'), await slow.node.verdict('bob')];
+    for (const { resume } of [quick, slow]) resume();
+    expect([settledEarly, verdicts]).toEqual([false, ['refused', 'allowed']]);
+    expect(nodes).toMatchObject([{ revision }, { revision }]);
+  });
+
+  test('counts only for its own change, account and process', async () => {
+    const rig = await startRig(ENDLESS_MS);
+    const { node, resume } = await withoutSyncs(rig);
+    const sent = new Promise<any>((resolve) => {
+      node.taps.confirm = async (_answer, request) => resolve(request);
+    });
+    const revoke = tracked(rig.revoke('ann'));
+    const genuine = await sent;
+    const confirm = (request: object, clientId = 'rig') =>
+      rig.replicas[0]!.fleet.confirm({
+        clientId,
+        publicKey: '',
+        nodeId: '',
+        request: { ...genuine, ...request },
+      });
+
+    await confirm({}, 'another-account');
+    await confirm({ instance: 'another-process' });
+    await confirm({ applied: { revision: genuine.applied.revision, stamp: 'before-a-restore' } });
+    await expect(confirm({ applied: null })).rejects.toThrow('position');
+    await afterSomeLooks();
+    const settledEarly = revoke.settled;
+    await confirm({});
+    await revoke.finally(resume);
+    expect(settledEarly).toBe(false);
+  });
+
+  test('is not sent for a change that follows one that the node missed', async () => {
+    const rig = await startRig(ENDLESS_MS);
+    const { node, resume } = await withoutSyncs(rig);
+    node.taps.confirm = jest.fn((answer) => answer());
+    const next = rig.events.length + 1;
+    node.hearsEvents = false;
+    const missed = rig.revoke('ann');
+    await untilCommitted(rig, next);
+    node.hearsEvents = true;
+    const heard = tracked(rig.revoke('bob'));
+    await untilCommitted(rig, next + 1);
+    await afterSomeLooks();
+    const settledEarly = heard.settled;
+    resume();
+    await Promise.all([missed, heard]);
+    expect(settledEarly).toBe(false);
+    expect(node.taps.confirm).not.toHaveBeenCalled();
+  });
+
+  test('that is lost is made up for by a sync', async () => {
+    const rig = await startRig(ENDLESS_MS);
+    const node = await rig.addNode(['ann']);
+    node.taps.confirm = () => Promise.reject(new Error('Lost.'));
+    await rig.revoke('ann');
+    expect(await node.verdict('ann')).toBe('refused');
+  });
+});
+
 describe('the change log', () => {
   async function miss(rig: Rig, node: RigNode, count: number) {
     await node.cut();
@@ -140,8 +223,9 @@ describe('a restored database', () => {
     const restore = await rig.backUp();
     const lost = await rig.revoke('bob');
     await node.untilAllowed('ann');
-    await node.cut();
     const leases = rig.db.connection.collection('leases');
+    await waitFor('a sync to record it', () => leases.findOne({ 'applied.revision': lost }));
+    await node.cut();
     const record = (await leases.findOne())!;
     await restore();
     await leases.replaceOne({ _id: record._id }, record);

@@ -15,8 +15,8 @@ interface GrantsInput {
 export async function regrant(edit: Edit, input: GrantsInput, before?: Account): Promise<Partial<Account>> {
   const changes = {
     ...input.grants,
-    ...(input.roles && { roles: await roles.references(edit, 'roles', input.roles) }),
-    ...(input.groups && { groups: await groups.references(edit, 'groups', input.groups) }),
+    ...(input.roles && { roles: await roles.references(edit, 'roles', input.roles, before?.roles) }),
+    ...(input.groups && { groups: await groups.references(edit, 'groups', input.groups, before?.groups) }),
   };
   const after = { ...NO_GRANTS, ...NOTHING, ...before, ...changes };
   const receivers = before ? () => [{ tenantId: before.tenantId, id: before.id }] : NOBODY;

@@ -5,7 +5,7 @@ import { Alarm } from '../../../lib/mesh/alarm';
 import type { Position } from '../../../lib/mesh/protocol';
 import type { ChangeLog } from './change-log';
 import { outlast, type Leases } from './leases';
-import type { FleetStore } from './store';
+import type { FleetStore, LeaseDocument } from './store';
 
 /** A commit's place in the database's own order. A read that is given it sees that commit. */
 export type CommitTime = Pick<mongo.ClientSession, 'operationTime' | 'clusterTime'>;
@@ -14,11 +14,15 @@ interface Waiter extends Position {
   commitTime: CommitTime;
   /** Monotonic, and no earlier than the commit. */
   since: number;
+  /** The leases whose holders have told this replica that they applied the change. */
+  confirmedBy: Set<string>;
+  /** The leases that still hold it back, once they have been listed. */
+  awaited?: Set<string>;
   timer?: NodeJS.Timeout;
   done(): void;
 }
 
-const FIRST_PAUSE_MS = 10;
+const FIRST_PAUSE_MS = 25;
 const LONGEST_PAUSE_MS = 100;
 
 /** Holds each change back until every lease holder has confirmed it, or has certainly lost its lease. */
@@ -27,6 +31,7 @@ export class Confirmations {
   private readonly alarm = new Alarm();
   private readonly warn: Logger['warn'];
   private watching = false;
+  private noting: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly store: FleetStore,
@@ -40,12 +45,27 @@ export class Confirmations {
   /** Call only after the commit: a node that takes its lease later reads the change with it. */
   wait({ revision, stamp }: Position, commitTime: CommitTime): Promise<void> {
     return new Promise((done) => {
-      const waiter = { revision, stamp, commitTime, since: performance.now(), done };
+      const since = performance.now();
+      const waiter = { revision, stamp, commitTime, since, confirmedBy: new Set<string>(), done };
       this.waiters.add(waiter);
       this.releaseAfterLease(waiter);
       if (this.watching) this.leasesChanged();
       else void this.watch();
     });
+  }
+
+  /** Takes a holder's word for one change. Its random stamp cannot be known without having heard of it. */
+  confirm(leaseId: string, { stamp }: Position): void {
+    const waiter = [...this.waiters].find((each) => each.stamp === stamp);
+    if (!waiter) return;
+    waiter.confirmedBy.add(leaseId);
+    waiter.awaited?.delete(leaseId);
+    if (waiter.awaited?.size === 0) this.release(waiter);
+  }
+
+  /** Resolves once the lease records show the confirmations of each change that has returned. */
+  async noted(): Promise<void> {
+    await this.noting;
   }
 
   /** Looks again now. What other replicas record is found by polling. */
@@ -69,8 +89,8 @@ export class Confirmations {
       } catch (error) {
         this.warn('Cannot read the leases, so changes wait a whole lease.', { error: messageOf(error) });
       }
+      const rung = this.waiters.size > 0 && (await this.alarm.sleep(pauseMs));
       if (this.waiters.size === 0) break;
-      const rung = await this.alarm.sleep(pauseMs);
       pauseMs = rung ? FIRST_PAUSE_MS : Math.min(pauseMs * 2, LONGEST_PAUSE_MS);
     }
     this.watching = false;
@@ -86,14 +106,15 @@ export class Confirmations {
       const positions = holders.flatMap(({ applied }) => applied ?? []);
       const stamps = await this.stampsAt(session, positions, waiters);
       const now = performance.now();
-      // A higher revision alone proves nothing: the node may have it from before a database restore.
-      const isSafe = ({ revision, since }: Waiter): boolean =>
-        holders.every(
-          ({ applied, leaseMs }) =>
-            (applied && applied.revision >= revision && stamps.get(applied.revision) === applied.stamp) ||
-            now - since >= outlast(leaseMs),
-        );
-      for (const waiter of waiters.filter(isSafe)) this.release(waiter);
+      const isSafe = (waiter: Waiter, { _id, applied, leaseMs }: LeaseDocument): boolean =>
+        waiter.confirmedBy.has(_id) ||
+        // A higher revision alone proves nothing: the node may have it from before a database restore.
+        (applied && applied.revision >= waiter.revision && stamps.get(applied.revision) === applied.stamp) ||
+        now - waiter.since >= outlast(leaseMs);
+      for (const waiter of waiters) {
+        waiter.awaited = new Set(holders.filter((holder) => !isSafe(waiter, holder)).map(({ _id }) => _id));
+        if (waiter.awaited.size === 0) this.release(waiter);
+      }
     });
   }
 
@@ -110,8 +131,12 @@ export class Confirmations {
   }
 
   private release(waiter: Waiter): void {
+    if (!this.waiters.delete(waiter)) return;
     clearTimeout(waiter.timer);
-    this.waiters.delete(waiter);
     waiter.done();
+    if (waiter.confirmedBy.size === 0) return;
+    // If this fails, the holders' next syncs record the same.
+    const note = this.leases.noteConfirmed([...waiter.confirmedBy], waiter.revision).catch(() => undefined);
+    this.noting = this.noting.then(() => note);
   }
 }

@@ -1,6 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { Connection, mongo } from 'mongoose';
 import { messageOf } from '../../../lib/core/values';
+import { MeshgateError } from '../../../lib/engine/errors';
 import { boundedWarnings, type Logger } from '../../../lib/engine/logger';
 import { Alarm } from '../../../lib/mesh/alarm';
 import { affectsNodes } from '../../../lib/mesh/protocol';
@@ -8,7 +9,7 @@ import type { Change, ChangeEvent, SyncReply, TokenTrust } from '../../../lib/me
 import { eventFor } from './change-event';
 import { ChangeLog } from './change-log';
 import { Confirmations } from './confirmations';
-import { holderOf, Leases, positionFrom } from './leases';
+import { holderOf, leaseId, Leases, positionFrom } from './leases';
 import type { VerifiedCall } from './node-action';
 import { FleetStore } from './store';
 import { Writer, type Outcome, type Work } from './writer';
@@ -62,7 +63,7 @@ export class Fleet {
 
   async stop(): Promise<void> {
     this.stopSignal.ring();
-    await this.tidying;
+    await Promise.all([this.tidying, this.confirmations.noted()]);
   }
 
   /**
@@ -72,9 +73,10 @@ export class Fleet {
   async commit<T>(work: Work<Outcome<T>>): Promise<{ result: T; revision: number }> {
     const startedAt = performance.now();
     const { result, reason, change, commitTime } = await this.writer.write(work);
+    const confirmed = affectsNodes(change.affected) && this.confirmations.wait(change, commitTime);
     void this.announce(change, reason);
-    if (affectsNodes(change.affected)) {
-      await this.confirmations.wait(change, commitTime);
+    if (confirmed) {
+      await confirmed;
       this.options.onConfirmed?.((performance.now() - startedAt) / 1000);
     }
     return { result, revision: change.revision };
@@ -101,6 +103,14 @@ export class Fleet {
     });
   }
 
+  async confirm(call: VerifiedCall<'confirm'>): Promise<null> {
+    const id = leaseId(holderOf(call));
+    const applied = positionFrom(call.request.applied);
+    if (!applied) throw new MeshgateError('bad_request', 'The position is missing or invalid.');
+    this.confirmations.confirm(id, applied);
+    return null;
+  }
+
   async release(call: VerifiedCall<'releaseLease'>): Promise<null> {
     await this.leases.release(holderOf(call));
     this.confirmations.leasesChanged();
@@ -108,12 +118,13 @@ export class Fleet {
   }
 
   async list(): Promise<FleetStatus> {
+    await this.confirmations.noted();
     const leases = await this.leases.list();
     const { revision } = await this.log.head();
-    const nodes = leases.map(({ nodeId, clientId, applied, leaseMs, renewedAt }) => ({
+    const nodes = leases.map(({ nodeId, clientId, applied, confirmed = 0, leaseMs, renewedAt }) => ({
       nodeId,
       clientId,
-      revision: applied?.revision ?? null,
+      revision: Math.max(applied?.revision ?? 0, confirmed) || null,
       leaseMs,
       renewedAt: renewedAt.toISOString(),
     }));

@@ -16,7 +16,8 @@ interface LeaseHolder {
 const isShortId = (value: unknown): value is string =>
   typeof value === 'string' && value.length <= 64 && isPlainSegment(value);
 
-export function holderOf({ nodeId, clientId, request }: VerifiedCall<'sync' | 'releaseLease'>): LeaseHolder {
+export function holderOf(call: VerifiedCall<'sync' | 'confirm' | 'releaseLease'>): LeaseHolder {
+  const { nodeId, clientId, request } = call;
   const instance: unknown = isRecord(request) && request.instance;
   if (!isShortId(instance)) throw new MeshgateError('bad_request', 'The instance id is missing or invalid.');
   return { nodeId, clientId, instance };
@@ -33,7 +34,7 @@ export function outlast(leaseMs: number): number {
   return leaseMs * 1.05 + 50;
 }
 
-const leaseId = ({ clientId, instance }: LeaseHolder): string => `${clientId}/${instance}`;
+export const leaseId = ({ clientId, instance }: LeaseHolder): string => `${clientId}/${instance}`;
 
 /** The record of which nodes may be answering from their cache. */
 export class Leases {
@@ -62,6 +63,10 @@ export class Leases {
       },
       { session, upsert: true },
     );
+  }
+
+  async noteConfirmed(ids: string[], revision: number): Promise<void> {
+    await this.store.leases.updateMany({ _id: { $in: ids } }, { $max: { confirmed: revision } });
   }
 
   async release(holder: LeaseHolder): Promise<void> {

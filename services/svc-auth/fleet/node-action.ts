@@ -1,4 +1,5 @@
 import type { KeyObject } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 import type { ActionSchema, Context } from 'moleculer';
 import { isRecord } from '../../../lib/core/values';
 import { MeshgateError } from '../../../lib/engine/errors';
@@ -20,6 +21,8 @@ export interface VerifiedCall<Name extends NodeCall> {
   nodeId: string;
   request: NodeCalls[Name]['request'];
 }
+
+const parsedKeys = new LRUCache<string, KeyObject>({ max: 1000, memoMethod: readPublicKey });
 
 function claimedClientId(envelope: Envelope): string | undefined {
   try {
@@ -43,7 +46,7 @@ async function verify<Name extends NodeCall>(
 ): Promise<VerifiedCall<Name> & { nonce: string }> {
   const clientId = isEnvelope(ctx.params) ? claimedClientId(ctx.params) : undefined;
   for (const publicKey of clientId === undefined ? [] : await keysOf(ctx, trust, clientId)) {
-    const signed = unseal(`request/${name}`, ctx.params, [readPublicKey(publicKey)]) as
+    const signed = unseal(`request/${name}`, ctx.params, [parsedKeys.memo(publicKey)]) as
       NodeRequest<Name> | undefined;
     if (signed?.to === ctx.broker.nodeID && signed.from === ctx.nodeID) {
       const { from: nodeId, request, nonce } = signed;

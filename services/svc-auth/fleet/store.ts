@@ -19,6 +19,8 @@ export interface LeaseDocument {
   nodeId: string;
   clientId: string;
   applied: Position | null;
+  /** The last revision that it confirmed between two syncs, for display only. */
+  confirmed?: number;
   /** The longest lease that this node was ever given. */
   leaseMs: number;
   /** Random and new with each renewal. Expiry watches it, since no two clocks may be compared. */

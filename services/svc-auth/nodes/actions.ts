@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { ActionSchema, Context } from 'moleculer';
 import { MeshgateError } from '../../../lib/engine/errors';
 import { PLATFORM_TENANT, type NodeCall, type NodeCalls } from '../../../lib/mesh/protocol';
@@ -12,6 +13,8 @@ import type { AccessToken } from '../keys/signer';
 import { register } from '../registry/model';
 import { liveSecrets } from '../service-accounts/secrets';
 import { readPrincipals } from './principals';
+
+const RECENT_KEYS_MS = 3000;
 
 async function nodeAccount({ db }: Auth, clientId: string): Promise<BriefAccount | undefined> {
   if (!isId(clientId)) return undefined;
@@ -30,9 +33,18 @@ export function nodeActions(auth: Auth): Record<NodeCall, ActionSchema> {
   const { db, fleet, audit, rootKeys, settings } = auth;
   const { issuer, audience } = settings.token;
 
+  const recentKeys = new LRUCache<string, string[]>({ max: 10_000, ttl: RECENT_KEYS_MS });
+
   async function publicKeysOf(clientId: string): Promise<string[]> {
     const account = await nodeAccount(auth, clientId);
-    return account ? liveSecrets(account).map(({ publicKey }) => publicKey) : [];
+    const keys = account && liveSecrets(account).map(({ publicKey }) => publicKey);
+    recentKeys.set(clientId, keys);
+    return keys ?? [];
+  }
+
+  /** Enough for a confirmation, which gains the caller nothing and only speaks for a lease of its account. */
+  async function recentKeysOf(clientId: string): Promise<string[]> {
+    return recentKeys.get(clientId) ?? publicKeysOf(clientId);
   }
 
   function hideCause(_ctx: Context, error: Error): never {
@@ -42,8 +54,9 @@ export function nodeActions(auth: Auth): Record<NodeCall, ActionSchema> {
   const action = <Name extends NodeCall>(
     name: Name,
     handler: (call: VerifiedCall<Name>) => Promise<NodeCalls[Name]['reply']>,
+    keysOf = publicKeysOf,
   ): ActionSchema => ({
-    ...nodeAction(name, { rootKeys, publicKeysOf }, handler),
+    ...nodeAction(name, { rootKeys, publicKeysOf: keysOf }, handler),
     hooks: { error: hideCause },
   });
 
@@ -51,6 +64,7 @@ export function nodeActions(auth: Auth): Record<NodeCall, ActionSchema> {
     sync: action('sync', (call) =>
       fleet.sync(call, async (session) => ({ issuer, audience, keys: await publicKeys({ db, session }) })),
     ),
+    confirm: action('confirm', (call) => fleet.confirm(call), recentKeysOf),
     releaseLease: action('releaseLease', (call) => fleet.release(call)),
     getUserPermissions: action('getUserPermissions', ({ request }) => readPrincipals(auth, { ...request })),
     issueNodeToken: action('issueNodeToken', (call) => issueNodeToken(auth, call)),

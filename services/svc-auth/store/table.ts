@@ -66,9 +66,14 @@ export class Table<Doc extends StoredRecord> {
     });
   }
 
-  /** The ids without repeats. Refuses, by position, each one that names no record. */
-  async references(view: View, field: string, ids: readonly string[]): Promise<string[]> {
-    if (ids.length === 0) return [];
+  /** The ids without repeats. Refuses, by position, each one that names no record. `held` ones are known to. */
+  async references(
+    view: View,
+    field: string,
+    ids: readonly string[],
+    held: readonly string[] = [],
+  ): Promise<string[]> {
+    if (ids.every((id) => held.includes(id))) return [...new Set(ids)];
     const found = await this.modelIn(view.db)
       .find(this.where(view, { id: oneOf(ids) }), 'id', { session: view.session })
       .lean<{ id: string }[]>();
