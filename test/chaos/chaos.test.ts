@@ -1,12 +1,11 @@
-import { join } from 'node:path';
-import { fromSource } from '../support/process';
+import { built } from '../support/process';
 import { run } from '../support/run';
 
 const TIMEOUT_MS = 900_000;
 const SHORT = ['--seconds', '0', '--rate', '150'];
 
 const chaos = (...flags: string[]) =>
-  run([process.execPath, ...fromSource(join(__dirname, 'main.ts')), ...SHORT, ...flags]);
+  run([process.execPath, built('test/chaos/main.js'), ...SHORT, ...flags]);
 
 const figure = (report: string, name: string) =>
   Number(new RegExp(`^ *${name} +(\\d+)$`, 'm').exec(report)?.[1]);

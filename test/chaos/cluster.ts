@@ -1,5 +1,5 @@
 import { rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { extname, join } from 'node:path';
 import { ServiceBroker } from 'moleculer';
 import { Child } from '../../cli/servers/child';
 import { startMongo } from '../../cli/servers/mongo';
@@ -32,7 +32,8 @@ async function launch(bus: Bus, service: string, name: string, defer: Defer) {
     PORT: String(port),
     METRICS_PORT: String(metricsPort),
   };
-  const args = [...fromSource(join(__dirname, 'node-entry.ts')), service];
+  const entry = join(__dirname, `node-entry${extname(__filename)}`);
+  const args = [...(entry.endsWith('.ts') ? fromSource(entry) : [entry]), service];
   const logFile = join(bus.dir, `${name}.log`);
   const spawn = () => new Child({ name, command: process.execPath, args, env, cwd: bus.dir, logFile });
   const isReady = async () => (await statusOf(`http://${LOOPBACK}:${metricsPort}/readyz`)) === 200;

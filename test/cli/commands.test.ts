@@ -3,13 +3,16 @@ import { join } from 'node:path';
 import { readEnvFile } from '../../cli/env-file';
 import { freePort } from '../../cli/servers/ports';
 import type { Settings } from '../support/bus';
-import { BASE_ENV, CLI } from '../support/process';
+import { BASE_ENV, built } from '../support/process';
 import { run } from '../support/run';
 import { ROOT, scratchDir } from '../support/scratch';
 
 const cwd = scratchDir();
 const meshgate = (args: string, env: Settings = {}) =>
-  run([process.execPath, ...CLI, ...args.split(' ').filter(Boolean)], { cwd, env: { ...BASE_ENV, ...env } });
+  run([process.execPath, built('cli/main.js'), ...args.split(' ').filter(Boolean)], {
+    cwd,
+    env: { ...BASE_ENV, ...env },
+  });
 
 describe('the command line', () => {
   it.each(['', 'dev', 'init', 'start', 'admin reset', 'routes'])(
@@ -52,10 +55,15 @@ describe('routes', () => {
   });
 
   it('lists the routes of files and folders, with mixins, and starts nothing', async () => {
-    const { code, stdout } = await meshgate(`routes services/deep ${ROOT}/examples/products`);
+    const { code, stdout } = await meshgate(`routes services/deep ${built('examples/products')}`);
     expect(code).toBe(0);
     expect(stdout).toMatch(/^GET +\/api\/v2\/notes +v2\.notes\.list +a:b or c:d$/m);
     expect(stdout).toMatch(/^POST +\/api\/products +products\.create +product:create$/m);
+  });
+
+  it('loads TypeScript with the tsx of its project', async () => {
+    const { code, stdout } = await meshgate(`routes ${ROOT}/examples/products`);
+    expect([code, stdout]).toEqual([0, expect.stringContaining('products.create')]);
   });
 
   it('fails on an untagged action, with a route or without', async () => {

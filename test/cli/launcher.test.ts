@@ -11,11 +11,12 @@ import type { Settings } from '../support/bus';
 import { createUser, ok, signIn } from '../support/client';
 import { codeBlock } from '../support/docs';
 import { descendantsOf, launch, readmeWalk, stillRunning, untilRunning } from '../support/launcher';
-import { BASE_ENV, CLI, fromSource } from '../support/process';
+import { BASE_ENV, built, fromSource } from '../support/process';
 import { run } from '../support/run';
 import { removeDir, scratchDir } from '../support/scratch';
 
 const WALK = ['401 401', '403 403', '200 200', '403 403'];
+const CLI = built('cli/main.js');
 const email = 'admin@example.com';
 const cwd = scratchDir('launcher');
 const data = join(cwd, '.data');
@@ -28,7 +29,7 @@ const start = (argv: string[], env: Settings = {}) => {
   return started.at(-1)!;
 };
 const meshgate = (args: string[], env: Settings = {}, input?: string) =>
-  run([process.execPath, ...CLI, ...args], { cwd, env: { ...BASE_ENV, PORT: String(port), ...env }, input });
+  run([process.execPath, CLI, ...args], { cwd, env: { ...BASE_ENV, PORT: String(port), ...env }, input });
 const oneLine = (pattern: string) => ({
   code: 1,
   stderr: expect.stringMatching(new RegExp(`^meshgate: .*${pattern}.*\n$`)),
@@ -67,7 +68,7 @@ describe('one DATA_DIR, over three starts', () => {
 
   it('leaves no process when the launcher is killed after the admin is made, but before it is shown', async () => {
     removeDir(join(data, 'logs'));
-    launcher = start([...CLI, 'dev']);
+    launcher = start([CLI, 'dev']);
     // The examples start once svc-auth is ready, and so has made the admin.
     const log = join(data, 'logs/products.log');
     await launcher.until('to start its services', () =>
@@ -82,7 +83,7 @@ describe('one DATA_DIR, over three starts', () => {
   });
 
   it("then shows that admin's password, and the README's walk holds on both gateways", async () => {
-    launcher = start([...CLI, 'dev']);
+    launcher = start([CLI, 'dev']);
     password = (await untilRunning(launcher))!;
     expect(await readmeWalk(port, password)).toEqual({ printed: WALK, promised: WALK });
   });
@@ -157,7 +158,7 @@ describe('one DATA_DIR, over three starts', () => {
 
   it('finds its data on the next start, where the walk holds again', async () => {
     const joinSettings = readEnvFile(join(data, 'mesh.env'));
-    launcher = start([...CLI, 'dev']);
+    launcher = start([CLI, 'dev']);
     expect(await untilRunning(launcher)).toBeUndefined();
     expect(readEnvFile(join(data, 'mesh.env'))).toEqual(joinSettings);
     expect((await signIn(url, { email: 'ada@example.com', password: 'a long passphrase' })).id).toBe('ada');
@@ -181,7 +182,7 @@ it('starts no server of its own when MONGO_URI and TRANSPORTER are set', async (
   const bus = await startBus();
   const { user, pass, servers } = bus.unlimitedLogin;
   const env = { MONGO_URI: bus.mongoUri, TRANSPORTER: `nats://${user}:${pass}@${servers}` };
-  const launcher = start([...CLI, 'dev'], {
+  const launcher = start([CLI, 'dev'], {
     ...env,
     DATA_DIR: 'another folder',
     ADMIN_PASSWORD: 'my own choice',

@@ -10,11 +10,13 @@ import { commit } from '../../services/svc-auth/api/change';
 import { Store } from '../../services/svc-auth/auth';
 import { readPrincipals } from '../../services/svc-auth/nodes/principals';
 import { readStoreSettings } from '../../services/svc-auth/settings';
-import { freshMongoUri } from '../support/database';
+import { freshMongoUri, withDatabase } from '../support/database';
 
 const SILENT = { info() {}, warn() {}, error() {} };
 const TOKENS = { issuer: 'meshgate', audience: 'meshgate', keys: [] };
 const tenantId = 'default';
+/** Databases of stopped rigs. Making a new one's indexes takes longer than most of these tests do. */
+const emptied: string[] = [];
 
 /** Outlasts a test's time-out, so a test that waits for such a lease to run out fails. */
 export const ENDLESS_MS = 300_000;
@@ -121,7 +123,7 @@ export class Rig {
   readonly replicas: Store[] = [];
   readonly nodes: RigNode[] = [];
   readonly events: Change[] = [];
-  private readonly env = { MONGO_URI: freshMongoUri(), AUTH_ROOT_KEY: generateSecret() };
+  private readonly env = { MONGO_URI: emptied.pop() ?? freshMongoUri(), AUTH_ROOT_KEY: generateSecret() };
 
   get db() {
     return this.replicas[0]!.db;
@@ -191,6 +193,10 @@ export class Rig {
   async stop() {
     await Promise.all(this.nodes.map((node) => node.lease.stop()));
     await Promise.all(this.replicas.map((replica) => replica.stop()));
+    await withDatabase(this.env.MONGO_URI, async (db) => {
+      for (const collection of await db.collections()) await collection.deleteMany();
+    });
+    emptied.push(this.env.MONGO_URI);
   }
 }
 

@@ -2,17 +2,8 @@ import { createLocalJWKSet, jwtVerify } from 'jose';
 import { resetAdmin } from '../../services/svc-auth/admin-reset';
 import { createAuthBroker } from '../../services/svc-auth/broker';
 import { ok, startMesh, waitFor, type Mesh } from '../support/mesh';
-import {
-  alive,
-  jwtPart,
-  newTenant,
-  PASSWORD,
-  status,
-  statuses,
-  times,
-  unique,
-  withDatabase,
-} from './support';
+import { withDatabase } from '../support/database';
+import { alive, jwtPart, newTenant, PASSWORD, status, statuses, times, unique } from './support';
 
 const env = {
   TRUSTED_PROXIES: '127.0.0.1',

@@ -5,7 +5,8 @@ import pLimit from 'p-limit';
 import { BrokerAuthLink } from '../../lib/mesh/auth-link';
 import { nodeOf } from '../../lib/mesh/node';
 import { ok, startMesh, type Mesh } from '../support/mesh';
-import { newTenant, times, withDatabase } from './support';
+import { withDatabase } from '../support/database';
+import { newTenant, times } from './support';
 
 let mesh: Mesh;
 beforeAll(async () => {

@@ -10,9 +10,9 @@ import { readStoreSettings } from '../../services/svc-auth/settings';
 import { createDb, openDb, type Db } from '../../services/svc-auth/store/db';
 import { migrate, type Migration } from '../../services/svc-auth/store/migrations';
 import { startBus, type Bus, type Settings } from '../support/bus';
-import { freshMongoUri } from '../support/database';
+import { freshMongoUri, withDatabase } from '../support/database';
 import { ROOT } from '../support/scratch';
-import { dump, PASSWORD, times, withDatabase } from './support';
+import { dump, PASSWORD, times } from './support';
 
 let bus: Bus;
 let env: Settings;

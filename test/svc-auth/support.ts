@@ -1,4 +1,4 @@
-import { mongo } from 'mongoose';
+import { withDatabase } from '../support/database';
 import { ok } from '../support/mesh';
 import type { Client, Mesh, Reply } from '../support/mesh';
 import type { UserFields } from '../support/client';
@@ -51,15 +51,6 @@ export async function allPages(client: Client, path: string) {
     cursor = page.nextCursor;
   }
   return items;
-}
-
-export async function withDatabase<Result>(uri: string, work: (db: mongo.Db) => Promise<Result>) {
-  const client = await mongo.MongoClient.connect(uri);
-  try {
-    return await work(client.db());
-  } finally {
-    await client.close();
-  }
 }
 
 /** Everything in the database, as text. */

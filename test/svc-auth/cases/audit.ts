@@ -1,5 +1,6 @@
 import { ok, waitFor } from '../../support/mesh';
-import { allPages, newTenant, PASSWORD, status, times, withDatabase, type Cases } from '../support';
+import { withDatabase } from '../../support/database';
+import { allPages, newTenant, PASSWORD, status, times, type Cases } from '../support';
 
 export const auditCases: Cases = (mesh) => {
   test('who-can lists each active holder with the way that they hold it, across pages', async () => {

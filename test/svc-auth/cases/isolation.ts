@@ -2,7 +2,8 @@ import Validator from 'fastest-validator';
 import { ROUTES } from '../../../services/svc-auth/routes';
 import { ok } from '../../support/mesh';
 import type { Client } from '../../support/mesh';
-import { alive, jwtPart, newTenant, PASSWORD, status, unique, withDatabase, type Cases } from '../support';
+import { withDatabase } from '../../support/database';
+import { alive, jwtPart, newTenant, PASSWORD, status, unique, type Cases } from '../support';
 
 const routes = Object.entries(ROUTES).map(([name, route]) => {
   const [method, path] = route.rest.split(' ') as [string, string];

@@ -1,3 +1,4 @@
+import { withDatabase } from '../../support/database';
 import { ok } from '../../support/mesh';
 import { newTenant, refusal, status, times, unique, type Cases } from '../support';
 
@@ -54,15 +55,15 @@ export const limitCases: Cases = (mesh) => {
   });
 
   test('a user holds 500 roles, and no more by either route', async () => {
-    const { admin, add, user } = await newTenant(mesh());
+    const { id: tenantId, admin, add, user } = await newTenant(mesh());
     const ids = times(501, (n) => `r${n}`);
-    for (let at = 0; at < ids.length; at += 10) {
-      await Promise.all(
-        ids
-          .slice(at, at + 10)
-          .map((id) => add('roles', id, id === 'r499' ? { permissions: ['auth:roles:read'] } : {})),
-      );
-    }
+    await add('roles', 'r0');
+    await add('roles', 'r499', { permissions: ['auth:roles:read'] });
+    await withDatabase(mesh().mongoUri, async (db) => {
+      const model = await db.collection('roles').findOne({ tenantId, id: 'r0' }, { projection: { _id: 0 } });
+      const others = ids.filter((id) => !['r0', 'r499'].includes(id));
+      await db.collection('roles').insertMany(others.map((id) => ({ ...model, id, sortKey: id })));
+    });
     const holder = await user({ id: 'u', roles: ids.slice(0, 500) });
     expect(await status(holder.get('/api/roles'))).toBe(200);
     expect(await status(admin.put('/api/users/u/roles/r0'))).toBe(200);

@@ -1,17 +1,7 @@
 import { ok, waitFor } from '../../support/mesh';
 import type { Client, SignedIn } from '../../support/mesh';
-import {
-  alive,
-  dump,
-  jwtPart,
-  newTenant,
-  PASSWORD,
-  refusal,
-  status,
-  times,
-  withDatabase,
-  type Cases,
-} from '../support';
+import { withDatabase } from '../../support/database';
+import { alive, dump, jwtPart, newTenant, PASSWORD, refusal, status, times, type Cases } from '../support';
 
 export const sessionCases: Cases = (mesh) => {
   const refresh = (refreshToken: string) => mesh().anonymous.post('/api/auth/refresh', { refreshToken });
