@@ -91,7 +91,7 @@ export class Auth extends Store<Settings> {
     this.vault = new Vault(settings.dataSecrets);
     this.signer = new TokenSigner(this.db, this.vault, settings.token);
     this.passwords = new Passwords(settings.hashQueue);
-    this.throttle = new LoginThrottle(this.db.connection, settings.login);
+    this.throttle = new LoginThrottle(this.db.connection, settings.login, this.passwords);
     this.audit = new AuditBatcher(this.db, settings.auditRetentionDays, (count) =>
       metrics.auditDropped(count),
     );

@@ -202,6 +202,28 @@ describe('the database', () => {
   });
 });
 
+test('sign-ins read the database a few at a time, and not at all while the queue is full', async () => {
+  const passwords = new Passwords(2);
+  let [reading, most] = [0, 0];
+  const read = jest.fn(async () => {
+    most = Math.max(most, ++reading);
+    await new Promise(setImmediate);
+    reading -= 1;
+  });
+  await Promise.all(times(50, () => passwords.screen(read)));
+  expect(most).toBeLessThanOrEqual(4);
+
+  const hashes: Promise<string>[] = [];
+  // One at a time, so that each hashing thread takes one before the queue fills.
+  for (let n = 0; n < 5; n += 1) {
+    hashes.push(passwords.hash(PASSWORD).catch(() => ''));
+    for (let hop = 0; hop < 10; hop += 1) await null;
+  }
+  await expect(passwords.screen(read)).rejects.toMatchObject({ code: 503 });
+  expect(read).toHaveBeenCalledTimes(50);
+  await Promise.all(hashes);
+});
+
 test('a password past the bound of the queue is refused with a time to retry', async () => {
   const passwords = new Passwords(2);
   const outcomes = await Promise.allSettled(times(3, () => passwords.hash(PASSWORD)));

@@ -1,11 +1,11 @@
 import { MeshgateError } from '../../../lib/engine/errors';
 import { PLATFORM_TENANT } from '../../../lib/mesh/protocol';
-import { BRIEF } from '../accounts/model';
+import { BRIEF, type BriefAccount } from '../accounts/model';
 import { requestHeader, type Call } from '../api/route';
 import type { Auth } from '../auth';
 import type { AccessToken } from '../keys/signer';
 import { timeId } from '../store/schema';
-import { findTenant } from '../tenants/model';
+import { findTenant, type Tenant } from '../tenants/model';
 import { isEmail, tidyEmail } from '../users/input';
 import { issueAccessToken } from './issue';
 import { epochOf } from './model';
@@ -31,19 +31,21 @@ export async function login(auth: Auth, call: Call<Credentials>): Promise<TokenP
     address: requestHeader(call, 'clientAddress'),
     userAgent: requestHeader(call, 'userAgent'),
   };
-  const [tenant, user] = await Promise.all([
-    findTenant(auth, tenantId),
-    db.accounts.findOne({ tenantId, email }, BRIEF).lean(),
-  ]);
-  const stored = tenant?.active && user?.active ? user.passwordHash : undefined;
-  const passed = await throttle.guard({ tenantId, email, ...client }, () =>
-    passwords.matches(password, stored),
-  );
+  const found: { tenant?: Tenant | null; user?: BriefAccount | null } = {};
+  const passed = await throttle.guard({ tenantId, email, ...client }, async () => {
+    const [tenant, user] = await Promise.all([
+      findTenant(auth, tenantId),
+      db.accounts.findOne({ tenantId, email }, BRIEF).lean(),
+    ]);
+    Object.assign(found, { tenant, user });
+    return passwords.matches(password, tenant?.active && user?.active ? user.passwordHash : undefined);
+  });
+  const { tenant, user } = found;
   const event = { target: user?.id, correlationId: call.requestID ?? undefined };
 
   if (!passed || !tenant || !user) {
     // It may be a password typed into the wrong field, and many passwords hold an "@".
-    const isAddress = user !== null || (isEmail(email) && PUBLIC_DOMAIN.test(email));
+    const isAddress = Boolean(user) || (isEmail(email) && PUBLIC_DOMAIN.test(email));
     const details = { ...client, tenantId, email: isAddress ? email : undefined };
     auth.audit.add({
       ...event,

@@ -10,6 +10,15 @@ const COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
 /** Half of the cores, and at most three of libuv's four threads, so that a flood of sign-ins starves no sync. */
 const WORKERS = Math.min(3, Math.max(1, Math.floor(availableParallelism() / 2)));
 
+/** Reads for a few sign-ins at a time keep the hashing busy. Hundreds at once would stall the event loop. */
+const SCREENERS = WORKERS + 1;
+const MAX_UNSCREENED = 2000;
+/** While the database is away each read takes its whole time-out, and those behind it must not pile up. */
+const MAX_SCREENING_WAIT_MS = 5000;
+
+const overloaded = (): MeshgateError =>
+  new MeshgateError('unavailable', 'Too many passwords are waiting to be checked.', { retryAfter: 2 });
+
 /** The same password, typed on another keyboard, may arrive in another Unicode form. */
 const normalized = (password: string): string => password.normalize('NFKC');
 
@@ -20,6 +29,7 @@ export function hashPassword(password: string): Promise<string> {
 /** Hashes off the event loop, through a bounded queue. */
 export class Passwords {
   private readonly limit = pLimit(WORKERS);
+  private readonly screening = pLimit(SCREENERS);
   private decoy = '';
 
   constructor(private readonly queueMax: number) {}
@@ -38,12 +48,22 @@ export class Passwords {
     return isMatch && stored !== undefined;
   }
 
+  /** Runs the reads that come before a check, a few at a time, and none while the queue is full. */
+  async screen<Result>(read: () => Promise<Result>): Promise<Result> {
+    if (this.screening.pendingCount >= MAX_UNSCREENED) throw overloaded();
+    const deadline = performance.now() + MAX_SCREENING_WAIT_MS;
+    return this.screening(() => {
+      if (this.isFull || performance.now() > deadline) throw overloaded();
+      return read();
+    });
+  }
+
+  private get isFull(): boolean {
+    return this.limit.pendingCount >= this.queueMax;
+  }
+
   private async queued<Result>(work: () => Promise<Result>): Promise<Result> {
-    if (this.limit.pendingCount >= this.queueMax) {
-      throw new MeshgateError('unavailable', 'Too many passwords are waiting to be checked.', {
-        retryAfter: 2,
-      });
-    }
+    if (this.isFull) throw overloaded();
     return this.limit(work);
   }
 }

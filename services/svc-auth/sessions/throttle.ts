@@ -4,6 +4,7 @@ import type { Connection } from 'mongoose';
 import { RateLimiterMongo } from 'rate-limiter-flexible';
 import { MeshgateError } from '../../../lib/engine/errors';
 import type { Settings } from '../settings';
+import type { Passwords } from './passwords';
 
 export interface Attempt {
   tenantId: string;
@@ -49,6 +50,7 @@ export class LoginThrottle {
   constructor(
     connection: Connection,
     private readonly limits: Settings['login'],
+    private readonly passwords: Pick<Passwords, 'screen'>,
   ) {
     this.failures = new RateLimiterMongo({
       storeClient: connection,
@@ -67,7 +69,7 @@ export class LoginThrottle {
   /** Runs a password check unless the attempt is over a limit, and counts it if it fails. */
   async guard(attempt: Attempt, check: () => Promise<boolean>): Promise<boolean> {
     const keys = keysOf(attempt);
-    await this.refuseOverLimit(keys);
+    await this.passwords.screen(() => this.refuseOverLimit(keys));
     const passed = await check();
     // Guesses sent together all pass the first look. Those past the limit must not learn whether they were right.
     const hadFailed = await this.refuseOverLimit(keys);
