@@ -64,16 +64,27 @@ export class FlightCache<Value extends object> {
     return flight.first;
   }
 
+  /** How long a cached entry has left. */
+  remainingMs(key: string): number {
+    return this.entries.getRemainingTTL(key);
+  }
+
   /** Removes the entries that match, and returns them, newest first. Fetches under way take no more joiners. */
   evict(matches: Matcher<Value>): Value[] {
+    const found = this.overtake(matches);
+    for (const key of found.keys()) this.entries.delete(key);
+    return [...found.values()];
+  }
+
+  /** The same for fetches under way, but the entries that match stay, for the caller to correct at once. */
+  overtake(matches: Matcher<Value>): Map<string, Value> {
     for (const evictions of this.running) evictions.push(matches);
     this.joinable.clear();
     const found = new Map<string, Value>();
     this.entries.forEach((value, key) => {
       if (matches(value)) found.set(key, value);
     });
-    for (const key of found.keys()) this.entries.delete(key);
-    return [...found.values()];
+    return found;
   }
 
   stats(): CacheStats {

@@ -7,7 +7,7 @@ import { CACHE_DEFAULTS, cacheOptionsOf, checkEngineConfig, type EngineConfig } 
 import { ERROR_STATUS } from './errors';
 import { FlightCache, type CacheStats } from './flight-cache';
 import { digestOf } from './grant-digest';
-import { GrantPool } from './grant-pool';
+import { Pool } from './pool';
 import { refusalFor, type Refusal } from './refusal';
 import type { PermissionTag, SelfAccess } from './tags';
 
@@ -61,7 +61,7 @@ function toMap<Value>(map: ByAction<Value>): ReadonlyMap<string, Value> {
 
 /** Makes an engine. Its members work unbound, so they can be handed to the listener as they are. */
 export function createPermissionEngine(initial?: EngineConfig): Engine {
-  const pool = new GrantPool();
+  const pool = new Pool<GrantSet>();
   let config: EngineConfig | undefined;
   let cache = new FlightCache<Entry>(CACHE_DEFAULTS);
   let rules = new Map<string | undefined, AccessRule>();
@@ -76,7 +76,7 @@ export function createPermissionEngine(initial?: EngineConfig): Engine {
     const { value } = await cache.load(key, async () => {
       const grants = await settings.fetchUserPermissions(userId, tenantId);
       if (!Array.isArray(grants)) throw new TypeError('fetchUserPermissions did not give an array.');
-      return { userId, tenantId, grants: pool.share(digestOf(grants), () => grants) };
+      return { userId, tenantId, grants: pool.share(digestOf(grants), () => indexGrants(grants)) };
     });
     return value.grants;
   }

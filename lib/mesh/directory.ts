@@ -1,16 +1,17 @@
 import { messageOf } from '../core/values';
 import { MeshgateError, unavailable } from '../engine/errors';
-import { FlightCache, type CacheStats, type Loaded } from '../engine/flight-cache';
+import type { CacheStats } from '../engine/flight-cache';
 import { boundedWarnings, type Logger } from '../engine/logger';
 import type { AuthLink } from './auth-link';
+import { GrantLists } from './grant-lists';
 import { Lease } from './lease';
 import type { Metrics } from './metrics';
 import { keyedSubject, type KeyedSubject, type Principal } from './principal';
-import { PrincipalFetcher, type Standing } from './principal-fetcher';
-import { affectsNodes, type Subject } from './protocol';
-import { ReadAhead } from './read-ahead';
+import { PrincipalCache } from './principal-cache';
+import { PrincipalFetcher } from './principal-fetcher';
+import type { Subject } from './protocol';
 import type { NodeSettings } from './settings';
-import { madeStaleBy } from './staleness';
+import type { Answer, Standing } from './standing';
 import { TokenVerifier } from './token-verifier';
 
 /** Where a guard learns who is calling. */
@@ -24,16 +25,16 @@ export interface Directory {
 }
 
 const MAX_FETCHES_PER_CALL = 8;
-/** Briefly, since a session can look ended to a replica that has not yet seen it begin. */
-const REFUSAL_TTL_MS = 2000;
+/** After this a token goes through the cache again, which so learns that its principal is in use. */
+const SHORTCUT_MS = 10_000;
 
 /** Tokens and principals, answered from cache for as long as the lease allows. */
 export class LeasedDirectory implements Directory {
   readonly lease: Lease;
   readonly tokens: TokenVerifier;
-  private readonly cache: FlightCache<Standing>;
+  private readonly cache: PrincipalCache;
   private readonly fetcher: PrincipalFetcher;
-  private readonly readAhead = new ReadAhead((subject) => this.load(subject));
+  private shortcutHits = 0;
   private readonly warn: Logger['warn'];
 
   constructor(
@@ -44,20 +45,15 @@ export class LeasedDirectory implements Directory {
   ) {
     this.warn = boundedWarnings(() => logger);
     this.tokens = new TokenVerifier(cache.max);
-    this.cache = new FlightCache(cache, ({ principal }) => {
-      // Creating a user evicts nothing, so that a user is unknown must not be remembered.
-      if (principal === 'unknown') return 0;
-      return typeof principal === 'string' ? Math.min(REFUSAL_TTL_MS, cache.ttlMs) : cache.ttlMs;
-    });
-    this.fetcher = new PrincipalFetcher(link, () => this.lease.revision, metrics);
+    const lists = new GrantLists();
+    this.cache = new PrincipalCache(cache, lists, (subject) => this.fetch(subject));
+    this.fetcher = new PrincipalFetcher(link, lists, () => this.lease.revision, metrics);
     this.lease = new Lease(
       link,
       {
-        evict: (changes) => {
-          if (!changes.some(({ affected }) => affectsNodes(affected))) return;
-          this.readAhead.remember(this.cache.evict(madeStaleBy(changes)).map(({ subject }) => subject));
-        },
-        reset: (past = -1) => void this.cache.evict(({ revision }) => revision > past),
+        apply: (changes) => this.cache.apply(changes),
+        evict: (change) => this.cache.evict([change]),
+        reset: (past) => this.cache.reset(past),
         trust: (tokens) => this.tokens.trust(tokens),
       },
       logger,
@@ -67,10 +63,20 @@ export class LeasedDirectory implements Directory {
 
   recall(token: string): Principal | undefined {
     const now = Date.now();
-    const subject = this.tokens.recall(token, now);
-    const principal =
-      subject && this.lease.allowsCache(now) ? this.cache.get(subject.key)?.principal : undefined;
-    return typeof principal === 'object' ? principal : undefined;
+    const known = this.tokens.recall(token, now);
+    if (!known || !this.lease.allowsCache(now)) return undefined;
+    if (known.generation === this.cache.generation && now < known.shortcutEndsAt * 1000) {
+      this.shortcutHits += 1;
+      return known.principal;
+    }
+    const principal = this.cache.get(known.subject);
+    if (typeof principal !== 'object') return undefined;
+    known.principal = principal;
+    known.generation = this.cache.generation;
+    known.shortcutEndsAt = Math.floor(
+      (now + Math.min(SHORTCUT_MS, this.cache.remainingMs(known.subject))) / 1000,
+    );
+    return principal;
   }
 
   async identify(token: string): Promise<Principal> {
@@ -90,7 +96,8 @@ export class LeasedDirectory implements Directory {
   }
 
   stats(): CacheStats {
-    return this.cache.stats();
+    const stats = this.cache.stats();
+    return { ...stats, hits: stats.hits + this.shortcutHits };
   }
 
   private requireLease(): void {
@@ -99,21 +106,16 @@ export class LeasedDirectory implements Directory {
     }
   }
 
-  private async resolve(subject: KeyedSubject): Promise<Standing['principal']> {
+  private async resolve(subject: KeyedSubject): Promise<Answer> {
     this.requireLease();
-    const cached = this.cache.get(subject.key);
-    if (cached) return cached.principal;
-    this.readAhead.missed(subject);
+    const cached = this.cache.get(subject);
+    if (cached) return cached;
     for (let fetches = 0; fetches < MAX_FETCHES_PER_CALL; fetches += 1) {
-      const { value, overtaken } = await this.load(subject);
+      const answer = await this.cache.load(subject);
       this.requireLease();
-      if (!overtaken) return value.principal;
+      if (answer) return answer;
     }
     throw unavailable("The caller's permissions are changing faster than they can be read.");
-  }
-
-  private load(subject: KeyedSubject): Promise<Loaded<Standing>> {
-    return this.cache.load(subject.key, () => this.fetch(subject));
   }
 
   private async fetch(subject: KeyedSubject): Promise<Standing> {

@@ -8,7 +8,10 @@ import { affectsNodes, type Change, type Position, type TokenTrust } from './pro
 
 /** What a lease keeps true. Each method is synchronous, so nothing is confirmed before it has taken effect. */
 export interface LeasedState {
-  evict(changes: readonly Change[]): void;
+  /** Takes the changes that come next in the log, in their order. Some may have been applied already. */
+  apply(changes: readonly Change[]): void;
+  /** Drops what a change bears on, whichever changes are missing before it. */
+  evict(change: Change): void;
   /** Drops every answer, or those that were read from past a revision. */
   reset(past?: number): void;
   trust(tokens: TokenTrust): void;
@@ -71,9 +74,12 @@ export class Lease {
   /** Takes a change whose signature is good. It can evict and be confirmed, but never extends the lease. */
   receive(change: Change, announcer: string): void {
     if (change.revision <= this.revision) return;
-    this.state.evict([change]);
-    // Only a sync fills a gap in the log, or brings new token keys.
-    if (change.follows !== this.applied?.stamp || change.affected.keys) return this.syncSoon(announcer);
+    // Only a sync fills a gap in the log, brings new token keys, or tells of a restore during an outage.
+    if (change.follows !== this.applied?.stamp || change.affected.keys || !this.isHeld()) {
+      this.state.evict(change);
+      return this.syncSoon(announcer);
+    }
+    this.state.apply([change]);
     this.applied = { revision: change.revision, stamp: change.stamp };
     if (affectsNodes(change.affected)) this.confirm(this.applied, announcer);
   }
@@ -140,7 +146,7 @@ export class Lease {
     );
     this.lastSyncMs = performance.now() - sentAt.monotonic;
     if (changes === 'reset') this.state.reset();
-    else this.state.evict(changes);
+    else this.state.apply(changes);
     // The database may have been restored meanwhile, and the log vouches only for answers up to `applied`.
     if (!this.isHeld()) this.state.reset(applied?.revision);
     this.state.trust(tokens);

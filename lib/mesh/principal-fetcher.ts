@@ -1,16 +1,10 @@
 import { unavailable } from '../engine/errors';
 import type { AuthLink } from './auth-link';
-import { GrantLists } from './grant-lists';
+import type { GrantList, GrantLists } from './grant-lists';
 import type { Metrics } from './metrics';
-import { createPrincipal, type KeyedSubject, type Principal } from './principal';
-import { MAX_SUBJECTS_PER_FETCH } from './protocol';
-
-/** svc-auth's answer about one subject, as of `revision`. */
-export interface Standing {
-  readonly subject: KeyedSubject;
-  readonly revision: number;
-  readonly principal: Principal | 'ended' | 'inactive' | 'unknown';
-}
+import { createPrincipal, type KeyedSubject } from './principal';
+import { MAX_SUBJECTS_PER_FETCH, type PrincipalRecord } from './protocol';
+import { Standing, type Sources } from './standing';
 
 interface Wanted {
   subject: KeyedSubject;
@@ -21,14 +15,25 @@ interface Wanted {
 const MAX_REQUESTS_IN_FLIGHT = 2;
 const MAX_WAITING = 20_000;
 
+const NO_PROJECTS: Sources['projects'] = [];
+
+function sourcesOf(record: PrincipalRecord, listOf: (digest: string) => GrantList): Sources {
+  const { roleLists, grantLists, projects } = record;
+  return {
+    lists: roleLists.concat(grantLists).map(listOf),
+    projects:
+      projects.length > 0 ? projects.map(({ id, grantList }) => [id, listOf(grantList)]) : NO_PROJECTS,
+  };
+}
+
 /** Fetches principals in batches, two at a time, so that a large eviction cannot flood svc-auth. */
 export class PrincipalFetcher {
-  private readonly lists = new GrantLists();
   private readonly waiting: Wanted[] = [];
   private inFlight = 0;
 
   constructor(
     private readonly link: AuthLink,
+    private readonly lists: GrantLists,
     private readonly appliedRevision: () => number,
     private readonly metrics: Metrics,
   ) {}
@@ -63,7 +68,7 @@ export class PrincipalFetcher {
 
   private async answer(batch: Wanted[]): Promise<void> {
     const applied = this.appliedRevision();
-    const { knownLists, unite } = this.lists.exchange();
+    const { knownLists, take } = this.lists.exchange();
     const subjects = batch.map(({ subject: { tenantId, userId, sessionId } }) => ({
       tenantId,
       userId,
@@ -81,12 +86,11 @@ export class PrincipalFetcher {
     batch.forEach(({ subject, resolve }, index) => {
       const record = principals[index];
       if (record === undefined) throw new Error('svc-auth left a subject unanswered.');
-      if (typeof record === 'string') return resolve({ subject, revision, principal: record });
-      const projects = record.projects.map(
-        ({ id, grantList }) => [id, unite([grantList], grantLists)] as const,
-      );
-      const principal = createPrincipal(subject, record, unite(record.grantLists, grantLists), projects);
-      resolve({ subject, revision, principal });
+      if (typeof record === 'string') return resolve(new Standing(subject, revision, record));
+      const sources = sourcesOf(record, (digest) => take(digest, grantLists));
+      const projects = sources.projects.map(([id, { set }]) => [id, set] as const);
+      const principal = createPrincipal(subject, record, this.lists.unite(sources.lists), projects);
+      resolve(new Standing(subject, revision, principal, sources));
     });
   }
 }

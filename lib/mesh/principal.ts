@@ -1,7 +1,7 @@
 import { uniteGrants, type GrantSet } from '../core/grant-set';
 import type { User } from '../engine/caller';
 import type { Caller } from '../engine/decide';
-import type { PrincipalRecord, Subject } from './protocol';
+import type { Subject } from './protocol';
 
 /** A caller, with all that decisions about them need. */
 export interface Principal extends Caller {
@@ -29,7 +29,7 @@ function deepFreeze<Value>(value: Value): Value {
 
 export function createPrincipal(
   { tenantId, userId, sessionId }: Subject,
-  record: Omit<PrincipalRecord, 'grantLists' | 'projects'>,
+  record: Omit<User, 'id' | 'tenantId' | 'homeTenantId' | 'sessionId'>,
   grants: GrantSet,
   projectGrants: readonly (readonly [string, GrantSet])[] = [],
 ): Principal {

@@ -16,6 +16,8 @@ export interface Affected {
   users?: string[];
   /** Everyone who holds one of these roles, by any path. */
   roles?: string[];
+  /** With one role, of which nothing else changed that nodes cache: the digest of its own grants now. */
+  roleGrants?: string;
   groups?: string[];
   sessions?: string[];
   /** Everyone who is a member of one of these projects. */
@@ -97,7 +99,9 @@ export interface PrincipalRecord {
   groups: string[];
   attributes: Record<string, unknown>;
   permissionsVersion: string;
-  /** Digests of the grant lists whose union is the effective grants. */
+  /** For each of `roles`, the digest of its own grants. */
+  roleLists: string[];
+  /** Digests of the direct grants and of the groups' own. With `roleLists`, they are the effective grants. */
   grantLists: string[];
   /** Each project that the user is a member of, with the digest of their grants there. */
   projects: { id: string; grantList: string }[];

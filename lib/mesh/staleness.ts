@@ -1,5 +1,5 @@
-import type { Standing } from './principal-fetcher';
 import { affectsNodes, type Change } from './protocol';
+import type { Standing } from './standing';
 
 const KINDS = ['users', 'sessions', 'roles', 'groups', 'projects'] as const;
 
@@ -14,7 +14,17 @@ function index(changes: readonly Change[]): Map<string, Touched> {
       const maps = Object.fromEntries(KINDS.map((kind) => [kind, new Map<string, number>()]));
       tenants.set(affected.tenantId, (touched = { ...maps, wholeTenant: 0 } as Touched));
     }
-    const { tenantId, users, sessions, roles, groups, projects, keys: _keys, ...wider } = affected;
+    const {
+      tenantId,
+      users,
+      sessions,
+      roles,
+      groups,
+      projects,
+      keys: _keys,
+      roleGrants: _grants,
+      ...wider
+    } = affected;
     const named = { users, sessions, roles, groups, projects };
     for (const kind of KINDS) for (const id of named[kind] ?? []) touched[kind].set(id, revision);
     // This also takes in any kind of target that a newer svc-auth names and this node does not know.
@@ -26,7 +36,8 @@ function index(changes: readonly Change[]): Map<string, Touched> {
 /** The test for whether one of these changes, in ascending order, came after an answer and bears on it. */
 export function madeStaleBy(changes: readonly Change[]): (standing: Standing) => boolean {
   const tenants = index(changes);
-  return ({ subject, revision, principal }) => {
+  return (standing) => {
+    const { subject, revision } = standing;
     const touched = tenants.get(subject.tenantId);
     if (!touched) return false;
     const changed = (kind: (typeof KINDS)[number], ids: Iterable<string>): boolean => {
@@ -36,10 +47,7 @@ export function madeStaleBy(changes: readonly Change[]): (standing: Standing) =>
     };
     if (touched.wholeTenant > revision) return true;
     if (changed('users', [subject.userId]) || changed('sessions', [subject.sessionId ?? ''])) return true;
-    if (typeof principal === 'string') return false;
-    const { user, projects } = principal;
-    return (
-      changed('roles', user.roles) || changed('groups', user.groups) || changed('projects', projects.keys())
-    );
+    const { roles = [], groups = [], projects = [] } = standing.links ?? {};
+    return changed('roles', roles) || changed('groups', groups) || changed('projects', projects);
   };
 }

@@ -3,18 +3,23 @@ import jwt from 'jsonwebtoken';
 import { LRUCache } from 'lru-cache';
 import { isRecord } from '../core/values';
 import { MeshgateError } from '../engine/errors';
-import { keyedSubject, type KeyedSubject } from './principal';
+import { keyedSubject, type KeyedSubject, type Principal } from './principal';
 import { ACCESS_TOKEN_TYPE, type TokenTrust } from './protocol';
 
 /** Forgives 30 s between two clocks, and the rounding of both to whole seconds. */
 const CLOCK_TOLERANCE_S = 32;
 const MAX_TOKEN_LENGTH = 8192;
 
-interface Verified {
-  token: string;
-  subject: KeyedSubject;
-  kid: string;
-  expiresAtMs: number;
+export interface Verified {
+  readonly token: string;
+  /** In seconds, as is the shortcut's end: V8 keeps such small numbers within the object. */
+  readonly expiresAt: number;
+  /** The directory's shortcut past its cache, which holds for one generation of that cache. */
+  principal?: Principal;
+  generation: number;
+  shortcutEndsAt: number;
+  readonly subject: KeyedSubject;
+  readonly kid: string;
 }
 
 const invalid = (problem: string): MeshgateError =>
@@ -52,22 +57,30 @@ export class TokenVerifier {
     for (const [slot] of retired) this.verified.delete(slot);
   }
 
-  /** The subject of a token that was verified before and still holds. */
-  recall(token: string, now = Date.now()): KeyedSubject | undefined {
+  /** A token that was verified before and still holds. */
+  recall(token: string, now = Date.now()): Verified | undefined {
     const known = this.verified.get(slotOf(token));
-    return known?.token === token && now < known.expiresAtMs ? known.subject : undefined;
+    return known?.token === token && now < known.expiresAt * 1000 ? known : undefined;
   }
 
   /** Throws a 401 for anything but a live ES256 access token of our issuer and audience. */
   verify(token: string): KeyedSubject {
     const recalled = this.recall(token);
-    if (recalled) return recalled;
+    if (recalled) return recalled.subject;
     const { kid, claims } = this.checkSignature(token);
     const { sub, tid, sid, exp } = claims;
     if (!isText(sub) || !isText(tid) || !isText(sid) || typeof exp !== 'number')
       throw invalid('is not valid');
     const subject = keyedSubject({ tenantId: tid, userId: sub, sessionId: sid });
-    this.verified.set(slotOf(token), { token, subject, kid, expiresAtMs: exp * 1000 });
+    this.verified.set(slotOf(token), {
+      token,
+      expiresAt: exp,
+      principal: undefined,
+      generation: -1,
+      shortcutEndsAt: 0,
+      subject,
+      kid,
+    });
     return subject;
   }
 

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { mongo } from 'mongoose';
 import { nodeOf } from '../../lib/mesh/node';
 import { MAX_SUBJECTS_PER_FETCH } from '../../lib/mesh/protocol';
@@ -71,12 +72,15 @@ describe('a change evicts those whom it concerns on every node, and nobody else'
     );
   });
 
-  test('by role, held through a group and by inheritance', async () => {
-    await create('roles', 'base', { permissions: READ });
-    await create('roles', 'heir', { inherits: ['base'] });
-    await create('groups', 'heirs', { roles: ['heir'] });
-    const user = await mesh.createUser({ groups: ['heirs'] });
-    await expectExact(user, [bystander], () => mesh.admin.patch('/api/roles/base', { permissions: [] }));
+  test.each([
+    ['grants', 'base', { permissions: ['never:seen'] }],
+    ['parents', 'heir', { inherits: [] }],
+  ])('by the %s of a role, held through a group and by inheritance', async (id, edited, edit) => {
+    await create('roles', `base-${id}`, { permissions: READ });
+    await create('roles', `heir-${id}`, { inherits: [`base-${id}`] });
+    await create('groups', id, { roles: [`heir-${id}`] });
+    const user = await mesh.createUser({ groups: [id] });
+    await expectExact(user, [bystander], () => mesh.admin.patch(`/api/roles/${edited}-${id}`, edit));
   });
 
   test('by group', async () => {
@@ -102,6 +106,43 @@ describe('a change evicts those whom it concerns on every node, and nobody else'
     const user = await mesh.createUser({ tenantId: 'acme', permissions: READ });
     await expectExact(user, [bystander], () => mesh.admin.patch('/api/tenants/acme', { active: false }), 401);
   });
+});
+
+test("after a role's edit, its holders have what a new sign-in gets", async () => {
+  await create('roles', 'first', { permissions: READ });
+  await create('roles', 'twin', { permissions: READ });
+  const [holder, both] = [
+    await mesh.createUser({ roles: ['first'], permissions: ['own:grant'] }),
+    await mesh.createUser({ roles: ['first', 'twin'] }),
+  ];
+  await create('projects', 'p2', { members: [holder.id] });
+  await ok(mesh.admin.patch(`/api/permissions/projects/p2/users/${holder.id}`, { permissions: ['in:p2'] }));
+  const { directory } = nodeOf(mesh.gateways[0]!);
+  const view = async ({ token }: SignedIn) => {
+    const { user, grants, projects } = await directory.identify(token);
+    const inProject = projects.get('p2')?.list().sort();
+    return { user: { ...user, sessionId: '' }, grants: grants.list().sort(), inProject };
+  };
+
+  for (const permissions of [['first:new'], [], ['first:new', 'report:*']]) {
+    await Promise.all([holder, both].map(view));
+    await ok(mesh.admin.patch('/api/roles/first', { permissions }));
+    const fresh = [await view(await mesh.signIn(holder)), await view(await mesh.signIn(both))];
+    expect([holder, both].map(({ token }) => Boolean(directory.recall(token)))).toEqual([true, true]);
+    expect([await view(holder), await view(both)]).toEqual(fresh);
+    expect(fresh[1]!.grants).toEqual([...permissions, ...READ].sort());
+  }
+});
+
+test("a token in constant use does not keep its principal past the cache's time to live", async () => {
+  const broker = await mesh.join('forgetful', [], { env: { AUTH_CACHE_TTL_MS: '2000' } });
+  const { directory } = nodeOf(broker);
+  const { token } = mesh.admin;
+  const principal = await directory.identify(token);
+  expect([directory.recall(token), directory.recall(token)]).toEqual([principal, principal]);
+  await sleep(2100);
+  expect(directory.recall(token)).toBeUndefined();
+  await broker.stop();
 });
 
 test('a change names its revision, which the fleet has confirmed, and is timed if it waited', async () => {
@@ -175,7 +216,7 @@ test('a gateway that stops finishes its requests under its lease, and then hands
   await ok(mesh.admin.patch(`/api/users/${user.id}`, { permissions: [] }));
 });
 
-test('a role that 10,000 cached users hold is refetched on demand, in batches, two at a time', async () => {
+test('of 10,000 cached holders of a role, one fetches its new grants, and all refetch in batches once it is gone', async () => {
   await create('roles', 'crowd', { permissions: READ });
   await ok(mesh.admin.post('/api/users', { id: 'crowd-0', email: 'crowd@example.com', roles: ['crowd'] }));
   const ids = Array.from({ length: 10_000 }, (_, at) => `crowd-${at}`);
@@ -196,20 +237,23 @@ test('a role that 10,000 cached users hold is refetched on demand, in batches, t
     mostUnderWay = Math.max(mostUnderWay, ++underWay);
     return call(name, params, { ...options, timeout: ENDLESS_MS }).finally(() => underWay--);
   });
-  const readers = async () => {
+  const readers = async (permission = READ[0]!) => {
     const lookUps = [];
     for (const [at, userId] of ids.entries()) {
       lookUps.push(directory.lookUp({ tenantId: 'default', userId }));
       if (at % 100 === 99) await new Promise(setImmediate);
     }
-    return (await Promise.all(lookUps)).filter((principal) => principal!.grants.list().length > 0).length;
+    return (await Promise.all(lookUps)).filter((principal) => principal!.grants.has(permission)).length;
   };
 
   expect([await readers(), directory.stats().size]).toEqual([10_000, 10_000]);
   batches.length = 0;
-  await ok(mesh.admin.patch('/api/roles/crowd', { permissions: [] }));
+  await ok(mesh.admin.patch('/api/roles/crowd', { permissions: ['crowd:cheer'] }));
+  await directory.lookUp({ tenantId: 'default', userId: ids[0]! });
+  expect([await readers('crowd:cheer'), await readers(), batches.splice(0)]).toEqual([10_000, 0, [1]]);
+  await ok(mesh.admin.delete('/api/roles/crowd'));
   expect([directory.stats().size, batches]).toEqual([0, []]);
-  expect(await readers()).toBe(0);
+  expect(await readers('crowd:cheer')).toBe(0);
   expect(Math.max(...batches)).toBeLessThanOrEqual(MAX_SUBJECTS_PER_FETCH);
   expect(batches.length).toBeLessThanOrEqual(100);
   expect(mostUnderWay).toBeLessThanOrEqual(2);

@@ -64,7 +64,11 @@ const { OUTSIDE_DATA } = process.env;
       const batch = users.slice(at, at + 200);
       const { principals, grantLists } = await fetchPrincipals(tenantId, batch);
       const held = principals.map((principal: any) =>
-        [...new Set(principal.grantLists.flatMap((digest: string) => grantLists[digest]))].sort(),
+        [
+          ...new Set(
+            [...principal.roleLists, ...principal.grantLists].flatMap((digest: string) => grantLists[digest]),
+          ),
+        ].sort(),
       );
       expect(held).toEqual(batch.map((user) => spelled(data.expected[user]!)));
     }

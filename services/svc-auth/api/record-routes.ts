@@ -17,6 +17,8 @@ export interface RecordKind<Doc extends StoredRecord> {
   hiddenChanges?(before: Doc, after: Doc): object;
   shape: Rules;
   affected(id: string): Targets;
+  /** What lets nodes follow an edit without fetching everyone whom it concerns. */
+  hint?(before: Doc, after: Doc): Targets;
 }
 
 interface Collection<Doc extends StoredRecord, Input, Ready> extends RecordKind<Doc> {
@@ -58,7 +60,7 @@ const auditKind = ({ noun }: { noun: string }, event: string): string => `${noun
 export async function editRecord<Doc extends StoredRecord>(
   auth: Auth,
   call: Call<{ id: string }>,
-  { table, present, hiddenChanges, affected }: RecordKind<Doc>,
+  { table, present, hiddenChanges, affected, hint }: RecordKind<Doc>,
   update: (edit: Edit, before: Doc) => Promise<Doc>,
   { event = 'updated', also }: { event?: string; also?: Targets } = {},
 ): Promise<RecordAnswer> {
@@ -70,7 +72,7 @@ export async function editRecord<Doc extends StoredRecord>(
     const result = present(after);
     const changed = changedFields(present(before), { ...result, ...hiddenChanges?.(before, after) });
     const audit = { kind: auditKind(table, event), target: id, ...changed };
-    return { result, affected: { ...affected(id), ...also }, audit };
+    return { result, affected: { ...affected(id), ...hint?.(before, after), ...also }, audit };
   });
   return tagged(call, answer);
 }

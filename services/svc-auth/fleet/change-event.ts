@@ -7,7 +7,15 @@ import { seal } from '../../../lib/mesh/signing';
  * that reaches grants in any other way is announced as a bulk update.
  */
 export function eventFor(change: Change, reason: string, rootKeys: readonly KeyObject[]): ChangeEvent {
-  const { tenantId, users = [], roles = [], sessions: _sessions, keys: _keys, ...others } = change.affected;
+  const {
+    tenantId,
+    users = [],
+    roles = [],
+    sessions: _sessions,
+    keys: _keys,
+    roleGrants: _grants,
+    ...others
+  } = change.affected;
   const bulk = users.length > 1 || (users.length > 0 && roles.length > 0);
   return {
     tenantId,

@@ -1,5 +1,5 @@
 import { uniteGrants, type GrantSet } from '../../../lib/core/grant-set';
-import { digestOf } from '../../../lib/engine/grant-digest';
+import { permissionsVersionOf } from '../../../lib/mesh/permissions-version';
 import type { PrincipalRecord } from '../../../lib/mesh/protocol';
 import { accounts, BRIEF, type BriefAccount } from '../accounts/model';
 import type { Reader, View } from '../store/db';
@@ -69,28 +69,25 @@ export async function grantsOf(view: View, id: string): Promise<Grants> {
 
 export function principalOf({ account, sources }: Holdings): PrincipalRecord {
   const { kind, email, name, isAdmin } = account;
-  const idsOf = (...kinds: Source['kind'][]): string[] =>
-    sources.flatMap((source) => (kinds.includes(source.kind) ? (source.id ?? []) : []));
-  const digests = sources.filter((source) => countsIn(source)).map(({ list }) => list.digest);
-  const grantLists = [...new Set(digests)].filter((digest) => digest !== NO_GRANTS.digest);
-  const projects = sources.flatMap(({ kind, id = '', list }) =>
-    kind === 'project' ? { id, grantList: list.digest } : [],
-  );
-  const content = [
-    String(isAdmin),
-    ...grantLists,
-    ...projects.map(({ id, grantList }) => `${id}/${grantList}`),
-  ];
+  const ofKind = (...kinds: Source['kind'][]): Source[] => sources.filter(({ kind }) => kinds.includes(kind));
+  const [idOf, digestOf] = [({ id = '' }: Source): string => id, ({ list }: Source): string => list.digest];
+  const roles = ofKind('role', 'inherited');
+  const roleLists = roles.map(digestOf);
+  const grantLists = ofKind('direct', 'group')
+    .map(digestOf)
+    .filter((digest) => digest !== NO_GRANTS.digest);
+  const projects = ofKind('project').map((source) => [idOf(source), digestOf(source)] as const);
   return {
     kind,
     email,
     name,
     isAdmin,
-    roles: idsOf('role', 'inherited'),
-    groups: idsOf('group'),
+    roles: roles.map(idOf),
+    groups: ofKind('group').map(idOf),
     attributes: JSON.parse(account.attributes) as Record<string, unknown>,
-    permissionsVersion: digestOf(content).slice(0, 22),
+    permissionsVersion: permissionsVersionOf(isAdmin, [...roleLists, ...grantLists], projects),
+    roleLists,
     grantLists,
-    projects,
+    projects: projects.map(([id, grantList]) => ({ id, grantList })),
   };
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { inspect } from '../api/change';
 import { needs, recordRoutes } from '../api/record-routes';
 import { route, type Routes } from '../api/route';
@@ -30,6 +31,8 @@ export const roleRoutes: Routes = {
       return { ...presentRecord(role), description, permissions, permissionCount, inherits };
     },
     affected: (id) => ({ roles: [id] }),
+    hint: (before, after) =>
+      isDeepStrictEqual(before.inherits, after.inherits) ? { roleGrants: after.digest } : {},
     prepare: withGrants<RoleInput>,
     create: createRole,
     update: updateRole,

@@ -21,7 +21,7 @@ function afterOneCheck() {
   const verifier = new TokenVerifier(10);
   const known = token();
   verifier.trust(trust);
-  expect(verifier.verify(known)).toBe(verifier.recall(known));
+  expect(verifier.verify(known)).toBe(verifier.recall(known)?.subject);
   return { verifier, known };
 }
 
