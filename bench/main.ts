@@ -26,7 +26,7 @@ const MEASURES: Record<string, (plan: Plan) => Promise<void>> = {
 async function run({ only, quick }: { only?: string[]; quick?: boolean }): Promise<void> {
   const memory = `${Math.round(totalmem() / 2 ** 30)} GiB`;
   console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0]?.model}, ${memory}`);
-  console.log('Each figure is the median of its rounds, with their range.');
+  console.log('Each figure is the median of its rounds, with their quartiles.');
   const dir = scratchDir('bench');
   const mongo = await startMongo({ dir, progress: console.error });
   try {

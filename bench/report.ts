@@ -19,11 +19,11 @@ export function heading(text: string): void {
   console.log(`\n${text}`);
 }
 
-/** Prints the median of the samples, their range, and whether the median meets a target. */
+/** Prints the median of the samples, the range of their middle half, and whether the median meets a target. */
 export function show(label: string, samples: number | readonly number[], unit = '', target?: Target): void {
   const values = [samples].flat();
   const middle = `${number.format(median(values))} ${unit}`;
-  const [least, most] = [Math.min(...values), Math.max(...values)].map((value) => number.format(value));
+  const [least, most] = [0.25, 0.75].map((share) => number.format(quantile(values, share)));
   const range = values.length > 1 ? `(${least} to ${most})` : '';
   const verdict = target ? `target ${target.text}: ${target.holds(median(values)) ? 'met' : 'MISSED'}` : '';
   console.log(`  ${label.padEnd(58)}${middle.padEnd(16)}${range.padEnd(24)}${verdict}`.trimEnd());

@@ -105,6 +105,7 @@ export async function warmCheck(plan: Plan): Promise<void> {
     show('casbin', casbin, 'ns');
     show('CASL / Meshgate', ratios(casl, ours), 'times', atLeast(5));
     show('casbin / Meshgate', ratios(casbin, ours), 'times');
+    show('CASL / plain Set', ratios(casl, set), 'times');
     show('Meshgate / plain Set', ratios(ours, set), 'times');
   });
 }
@@ -127,23 +128,26 @@ export async function manyGrants(plan: Plan): Promise<void> {
     permissions: range(size).map((n) => grantOf(n)[0]),
   }));
   await Rig.use(plan, { roles, users: roles.map(({ id }) => ({ id, roles: [id] })) }, async (rig) => {
-    const random = seeded(4);
-    const questionsOf = (id: string, over: number): Question[] =>
-      questionsFrom(
-        rig,
-        range(200_000 * plan.scale).map((n) => [id, at(grantOf(random(over)), 1 + (n % 2)), n % 2 === 0]),
-      );
-    const [few, many, spread] = [questionsOf('u0', 10), questionsOf('u1', 10), questionsOf('u1', 14_000)];
-    const check = await warmCheckOn(await rig.join(), [...few, ...many, ...spread]);
-    const results = await inTurn(plan.rounds * 2 + 1, {
-      few: () => time(few, check),
-      many: () => time(many, check),
-      spread: () => time(spread, check),
-    });
-    show('10 grants', results.few, 'ns');
-    show('14,000 grants, the same 20 questions', results.many, 'ns');
-    show('14,000 grants, 28,000 different questions', results.spread, 'ns');
-    show('14,000 / 10, the same questions', ratios(results.many, results.few), 'times', atMost(2));
-    show('14,000 / 10, questions over all grants', ratios(results.spread, results.few), 'times', atMost(2));
+    const questionsOf = (id: keyof typeof sizes, over: number): Question[] => {
+      const random = seeded(4);
+      const asked = range(200_000 * plan.scale).map((n) => {
+        const grant = random(over);
+        return [id, at(grantOf(grant), 1 + (n % 2)), n % 2 === 0 && grant < sizes[id]] as const;
+      });
+      return questionsFrom(rig, asked);
+    };
+    const node = await rig.join();
+    for (const over of Object.values(sizes)) {
+      const [few, many] = [questionsOf('u0', over), questionsOf('u1', over)];
+      const check = await warmCheckOn(node, [...few, ...many]);
+      const results = await inTurn(plan.rounds * 2 + 1, {
+        few: () => time(few, check),
+        many: () => time(many, check),
+      });
+      const asked = `${(2 * over).toLocaleString('en')} different questions`;
+      show(`10 grants, ${asked}`, results.few, 'ns');
+      show(`14,000 grants, ${asked}`, results.many, 'ns');
+      show('14,000 / 10', ratios(results.many, results.few), 'times', atMost(2));
+    }
   });
 }

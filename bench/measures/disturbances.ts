@@ -7,7 +7,7 @@ import { Rig, type Plan } from '../rig/rig';
 import { emailOf, PASSWORD } from '../rig/seed';
 import { send } from '../rig/send';
 
-const WINDOW_MS = 500;
+const [STEADY_MS, AFTER_MS, WINDOW_MS] = [3000, 5000, 500];
 /** Throughput counts as back from the first window that has this share of the steady rate. */
 const RECOVERED = 0.85;
 
@@ -25,17 +25,19 @@ export async function roleEdit(plan: Plan): Promise<void> {
     const admin = await signIn(gateway.url, rig.bus.adminLogin);
     const traffic = itemTraffic(rig, users);
     const [recoveries, dips]: [number[], number[]] = [[], []];
-    for (const round of range(Math.ceil(plan.rounds / 2))) {
-      await traffic(gateway, { count: 2 * users, seconds: 120 });
-      const load = traffic(gateway, { seconds: 2 + 14 * plan.scale });
-      const edit = sleep(2000).then(async () => {
+    await traffic(gateway, { count: 3 * users, seconds: 120 });
+    for (const round of range(plan.rounds + 2)) {
+      const load = traffic(gateway, { seconds: (STEADY_MS + AFTER_MS) / 1000 });
+      const edit = sleep(STEADY_MS).then(async () => {
         const editedAt = performance.now();
         await ok(admin.patch('/api/roles/reader', { permissions: [ITEM_PERMISSION, `extra${round}:use`] }));
         return editedAt;
       });
       const [{ answeredAt }, editedAt] = await Promise.all([load, edit]);
-      const steady = countIn(answeredAt, editedAt - 1500, 1500) * (WINDOW_MS / 1500);
-      const shares = range(140).map((step) => countIn(answeredAt, editedAt + step * 100, WINDOW_MS) / steady);
+      const steady = countIn(answeredAt, editedAt - STEADY_MS, STEADY_MS) * (WINDOW_MS / STEADY_MS);
+      const shares = range(AFTER_MS / 100).map(
+        (step) => countIn(answeredAt, editedAt + step * 100, WINDOW_MS) / steady,
+      );
       const back = shares.findIndex((share) => share >= RECOVERED);
       recoveries.push(back === -1 ? Infinity : back / 10);
       dips.push(shares[0] ?? NaN);
@@ -46,14 +48,15 @@ export async function roleEdit(plan: Plan): Promise<void> {
 }
 
 export async function loginBurst(plan: Plan): Promise<void> {
-  heading('Protected requests at half load, during 400 logins at once');
+  heading('Protected requests at a quarter of full load, during 400 logins at once');
   await Rig.use(plan, readers(1000, 100), async (rig) => {
     await rig.spawn({ kind: 'items', routes: 1 });
     const gateway = await rig.gateway(undefined, { TRUSTED_PROXIES: '127.0.0.1' });
     const traffic = itemTraffic(rig, 1000);
     const seconds = 6 * plan.scale;
     await traffic(gateway, { seconds });
-    const rate = (await traffic(gateway, { seconds: seconds / 2 })).perSecond / 2;
+    // On two cores, hashing takes half of the machine, and half load would need all the rest.
+    const rate = (await traffic(gateway, { seconds: seconds / 2 })).perSecond / 4;
     await rig.auth.vitals('watch');
     const steady = await traffic(gateway, { seconds, rate });
     const calm = await rig.auth.vitals();

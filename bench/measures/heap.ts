@@ -82,7 +82,7 @@ export async function tokenFlood(plan: Plan): Promise<void> {
       valid,
       (n) => refused(`${genuine.slice(0, -20)}${String(n).padStart(19, '0')}A`),
       (n) => refused(`noise.${n}.noise`),
-      (n) => (n % 40 === 3 ? refused(rig.issuer.tokenFor('u0', { sid: `ended-${n}` })) : valid(n)),
+      (n) => (n % 400 === 3 ? refused(rig.issuer.tokenFor('u0', { sid: `ended-${n}` })) : valid(n)),
     ];
     const heaps = { gateway: [] as number[], service: [] as number[] };
     for (const part of range(10)) {

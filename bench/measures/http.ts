@@ -6,7 +6,8 @@ import { Rig, type Plan, type Worker } from '../rig/rig';
 
 const [USERS, ROLES] = [1000, 100];
 const WARM_UP_SECONDS = 6;
-const ROUND_SECONDS = 3;
+/** Many short rounds, so that the two sides of each ratio meet the machine in the same state. */
+const [ROUND_SECONDS, ROUNDS_EACH] = [0.6, 5];
 
 interface Throughput {
   perSecond: number;
@@ -47,7 +48,7 @@ export async function protectedRoute(plan: Plan): Promise<void> {
     for (const gateway of [ours, bare, byHand])
       await traffic(gateway, { seconds: WARM_UP_SECONDS * plan.scale });
 
-    const full = await inTurn(plan.rounds, {
+    const full = await inTurn(plan.rounds * ROUNDS_EACH, {
       Meshgate: () => throughput(traffic, seconds, ours, guarded),
       'bare moleculer-web': () => throughput(traffic, seconds, bare, plain),
       'jwt.verify and CASL': () => throughput(traffic, seconds, byHand, plain),
@@ -76,7 +77,7 @@ export async function protectedRoute(plan: Plan): Promise<void> {
     const rate = median(rates(full['bare moleculer-web'])) / 2;
     const p99 = async (gateway: Worker): Promise<number> =>
       quantile((await traffic(gateway, { seconds, rate })).latenciesMs, 0.99);
-    const half = await inTurn(plan.rounds, { ours: () => p99(ours), bare: () => p99(bare) });
+    const half = await inTurn(plan.rounds * ROUNDS_EACH, { ours: () => p99(ours), bare: () => p99(bare) });
     show("p99 at half of bare's throughput: Meshgate", half.ours, 'ms');
     show("p99 at half of bare's throughput: bare", half.bare, 'ms');
     show(
@@ -99,7 +100,10 @@ export async function manyRoutes(plan: Plan): Promise<void> {
   };
   const { few, many } = await Rig.use(plan, readers(USERS, ROLES), (small) =>
     Rig.use(plan, readers(USERS, ROLES), async (large) =>
-      inTurn(plan.rounds, { few: await contender(small, 10), many: await contender(large, 1000) }),
+      inTurn(plan.rounds * ROUNDS_EACH, {
+        few: await contender(small, 10),
+        many: await contender(large, 1000),
+      }),
     ),
   );
   show('10 routes', few, 'req/s');

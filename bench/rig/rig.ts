@@ -65,7 +65,7 @@ export class Rig {
     const own = { PORT: String(port), BENCH_VITALS_PORT: String(vitalsPort), BENCH_JOB: JSON.stringify(job) };
     const folder = process.env.BENCH_PROFILE;
     const profiling = folder
-      ? ['--cpu-prof', `--cpu-prof-dir=${folder}`, `--cpu-prof-name=${job.kind}.cpuprofile`]
+      ? ['--cpu-prof', `--cpu-prof-dir=${folder}`, `--cpu-prof-name=${job.kind}-${port}.cpuprofile`]
       : [];
     const child = new Child({
       name: job.kind,

@@ -93,13 +93,23 @@ export function narrowerScope<Scope extends DataScope>(a: Scope, b: Scope): Scop
   return SCOPE_WIDTH[a] <= SCOPE_WIDTH[b] ? a : b;
 }
 
+class UnitedGrants implements GrantSet {
+  constructor(private readonly sets: readonly GrantSet[]) {}
+
+  has(required: string, segments?: readonly Segment[]): boolean {
+    return this.sets.some((set) => set.has(required, segments));
+  }
+
+  scopeFor(required?: string): GrantedScope {
+    return this.sets.reduce<GrantedScope>((scope, set) => widerScope(scope, set.scopeFor(required)), 'own');
+  }
+
+  list(): string[] {
+    return [...new Set(this.sets.flatMap((set) => set.list()))];
+  }
+}
+
 /** Checks several sets as one without copying them, so that a large role is held in memory once. */
 export function uniteGrants(sets: readonly GrantSet[]): GrantSet {
-  if (sets.length === 1 && sets[0]) return sets[0];
-  return {
-    has: (required, segments) => sets.some((set) => set.has(required, segments)),
-    scopeFor: (required) =>
-      sets.reduce<GrantedScope>((scope, set) => widerScope(scope, set.scopeFor(required)), 'own'),
-    list: () => [...new Set(sets.flatMap((set) => set.list()))],
-  };
+  return sets.length === 1 && sets[0] ? sets[0] : new UnitedGrants(sets);
 }

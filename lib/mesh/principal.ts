@@ -23,7 +23,7 @@ export function keyedSubject({ tenantId, userId, sessionId }: Subject): KeyedSub
 }
 
 function deepFreeze<Value>(value: Value): Value {
-  if (typeof value === 'object' && value !== null) Object.values(Object.freeze(value)).forEach(deepFreeze);
+  if (!Object.isFrozen(value)) Object.values(Object.freeze(value)).forEach(deepFreeze);
   return value;
 }
 
@@ -32,8 +32,9 @@ export function createPrincipal(
   record: Omit<User, 'id' | 'tenantId' | 'homeTenantId' | 'sessionId'>,
   grants: GrantSet,
   projectGrants: readonly (readonly [string, GrantSet])[] = [],
+  permissionsVersion = record.permissionsVersion,
 ): Principal {
-  const { kind, email, name, isAdmin, roles, groups, attributes, permissionsVersion } = record;
+  const { kind, email, name, isAdmin, roles, groups, attributes } = record;
   // Written out: V8 gives each object that is spread and then extended a shape of its own, which slows every read.
   const user = {
     id: userId,

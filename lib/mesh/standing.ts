@@ -58,9 +58,10 @@ export class Standing {
     );
     return createPrincipal(
       this.subject,
-      { ...user, permissionsVersion },
+      user,
       uniteGrants(lists.map(({ set }) => set)),
       projects.map(([id, { set }]) => [id, set]),
+      permissionsVersion,
     );
   }
 }
