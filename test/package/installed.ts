@@ -18,20 +18,8 @@ const entryPoints = Object.keys(manifest.exports)
 const peers = Object.entries(manifest.peerDependencies ?? {}).map(([name, range]) => `${name}@${range}`);
 const env = userEnv();
 
-async function tarball(dir: string) {
-  await outputOf(['npm', 'pack', '--pack-destination', dir], { cwd: ROOT, env });
-  return `./${readdirSync(dir).find((file) => file.endsWith('.tgz'))}`;
-}
-
-/** The last commit, and so not what is uncommitted. */
-async function gitUrl() {
-  return `git+file://${ROOT}#${(await outputOf(['git', 'rev-parse', 'HEAD'], { cwd: ROOT })).trim()}`;
-}
-
-describe.each([
-  ['a tarball', tarball],
-  ['a git URL', gitUrl],
-])('installed in an empty folder from %s', (_, source) => {
+/** The tests of the package, installed in an empty folder from what `source` gives for that folder. */
+export function describeInstalled(source: (dir: string) => Promise<string>) {
   const cwd = scratchDir('install');
   const started: Child[] = [];
   const here = (...argv: string[]) => outputOf(argv, { cwd, env });
@@ -147,4 +135,4 @@ describe.each([
       expect(await run(tsc, { cwd, env })).toMatchObject({ code: 0, stdout: '' });
     });
   });
-});
+}
