@@ -8,7 +8,7 @@ export type Purpose = 'change' | `request/${NodeCall}` | `reply/${NodeCall}`;
 
 const ED25519_PKCS8_HEADER = Buffer.from('302e020100300506032b657004220420', 'hex');
 const PUBLIC_KEY_TEXT = /^[A-Za-z0-9_-]{43}$/;
-const MAX_SIGNATURES = 4;
+export const MAX_SIGNATURES = 4;
 
 /** 256 random bits, as text: a root key, a data key or a service account's secret. */
 export function generateSecret(): string {

@@ -8,7 +8,7 @@ import {
   textSetting,
   type Env,
 } from '../../lib/mesh/env';
-import { isPublicKeyText } from '../../lib/mesh/signing';
+import { isPublicKeyText, MAX_SIGNATURES } from '../../lib/mesh/signing';
 import { isId } from './api/rules';
 
 export interface ProvisionedKey {
@@ -52,10 +52,14 @@ export function readStoreSettings(env: Env): StoreSettings {
   if (!/^mongodb(\+srv)?:\/\//.test(mongoUri)) {
     throw new SettingError('MONGO_URI', 'must start with mongodb:// or mongodb+srv://.');
   }
+  const rootSecrets = secretsSetting(env, 'AUTH_ROOT_KEY');
+  if (rootSecrets.length > MAX_SIGNATURES) {
+    throw new SettingError('AUTH_ROOT_KEY', `lists more than ${MAX_SIGNATURES} keys.`);
+  }
   return {
     mongoUri,
     dbTimeoutMs: integerSetting(env, 'MONGO_TIMEOUT_MS', 15_000, 100, 600_000),
-    rootSecrets: secretsSetting(env, 'AUTH_ROOT_KEY'),
+    rootSecrets,
     leaseMs: integerSetting(env, 'AUTH_LEASE_MS', 15_000, 200, 300_000),
     logRetention: integerSetting(env, 'AUTH_LOG_RETENTION', 10_000, 1, 10_000_000),
     auditRetentionDays: integerSetting(env, 'AUTH_AUDIT_RETENTION_DAYS', 365, 1, 36_500),

@@ -74,13 +74,49 @@ describe('starting', () => {
     );
   });
 
+  test('listing a secret that the API made keeps its tokens, and the overlap of the one before', async () => {
+    const first = generateSecret();
+    const listing = (secret: string) => ({ AUTH_SERVICE_ACCOUNTS: `cron:${publicKeyTextOf(secret)}` });
+    const tokenOf = async (call: Call, client_secret: string) =>
+      (await call('token', { grant_type: 'client_credentials', client_id: 'cron', client_secret }))
+        .access_token;
+    const [second, token] = (await run(listing(first), async (call) => {
+      const params = { id: 'cron', overlapSeconds: 3600 };
+      const { secret } = await call('serviceAccounts.rotate', params, await adminToken(call));
+      return [secret, await tokenOf(call, secret)];
+    }))!;
+    await run(listing(second), async (call) => {
+      expect(await call('me', {}, token)).toMatchObject({ id: 'cron' });
+      expect(await tokenOf(call, first)).toEqual(expect.any(String));
+    });
+  });
+
+  test('more root keys than a node would accept signatures of stop the start', () => {
+    const withKeys = (count: number) => () =>
+      readStoreSettings({ ...env, AUTH_ROOT_KEY: times(count, generateSecret).join() });
+    expect(withKeys(4)).not.toThrow();
+    expect(withKeys(5)).toThrow(/^AUTH_ROOT_KEY .* 4/);
+  });
+
   test('the token key opens only with the data key, which can be replaced without losing tokens', async () => {
     const next = generateSecret();
     await expect(run({ AUTH_DATA_KEY: next })).rejects.toThrow(/^AUTH_DATA_KEY/);
-    const token = await run({ AUTH_DATA_KEY: `${next},${env.AUTH_DATA_KEY}` }, adminToken);
+    const token = await run({ AUTH_DATA_KEY: `${env.AUTH_DATA_KEY},${next}` }, adminToken);
+    await run({ AUTH_DATA_KEY: `${next},${env.AUTH_DATA_KEY}` });
     env.AUTH_DATA_KEY = next;
     await run({}, async (call) => expect(await call('me', {}, token)).toMatchObject({ isAdmin: true }));
     expect(await dump(env.MONGO_URI!)).not.toMatch(/PRIVATE KEY|"d":/);
+  });
+
+  test('with every data key lost, deleting the token keys loses access tokens and nothing else', async () => {
+    const { accessToken, refreshToken } = await run({}, (call) => call('login', bus.adminLogin));
+    await withDatabase(env.MONGO_URI!, (db) => db.collection('tokenKeys').deleteMany());
+    env.AUTH_DATA_KEY = generateSecret();
+    await run({}, async (call) => {
+      await expect(call('me', {}, accessToken)).rejects.toMatchObject({ code: 401 });
+      const renewed = await call('refresh', { refreshToken });
+      expect(await call('me', {}, renewed.accessToken)).toMatchObject({ isAdmin: true });
+    });
   });
 
   test('an admin is reset while svc-auth is down, and bad input is named', async () => {

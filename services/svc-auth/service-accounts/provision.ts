@@ -25,9 +25,10 @@ async function provision(view: View, key: ProvisionedKey, listed: readonly strin
       `names "${id}", an id that is in use and is no node's account.`,
     );
   }
-  const kept = before?.secrets.filter(
-    (held) => held.publicKey !== publicKey && listed.includes(held.publicKey),
-  );
+  // An admin made this secret through the API. Storing it anew would end the tokens that it has obtained.
+  if (before?.secrets.some((held) => held.publicKey === publicKey))
+    return { result: undefined, affected: {} };
+  const kept = before?.secrets.filter((held) => listed.includes(held.publicKey));
   const secrets = [...(kept ?? []), storedSecret(publicKey)];
   if (!before) {
     const after = present(
