@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { readEnvFile } from '../../cli/env-file';
 import { freePort } from '../../cli/servers/ports';
 import type { Settings } from '../support/bus';
+import { codeBlock } from '../support/docs';
 import { BASE_ENV, built } from '../support/process';
 import { run } from '../support/run';
 import { ROOT, scratchDir } from '../support/scratch';
@@ -59,6 +60,13 @@ describe('routes', () => {
     expect(code).toBe(0);
     expect(stdout).toMatch(/^GET +\/api\/v2\/notes +v2\.notes\.list +a:b or c:d$/m);
     expect(stdout).toMatch(/^POST +\/api\/products +products\.create +product:create$/m);
+  });
+
+  it('prints what the manual shows', async () => {
+    const [, command, printed] = /^\$ npx meshgate (.*)\n([^]*)/.exec(
+      codeBlock('docs/cli.md', 'meshgate routes'),
+    )!;
+    expect((await meshgate(command!.replace('dist', built('')))).stdout).toBe(printed);
   });
 
   it('loads TypeScript with the tsx of its project', async () => {

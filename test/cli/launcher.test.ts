@@ -167,7 +167,7 @@ describe('one DATA_DIR, over three starts', () => {
 
   it('lets "admin reset" replace a lost password, and ends the old sessions', async () => {
     const before = await signIn(url, { email, password });
-    const reset = ['admin', 'reset', '--env', '.data/svc-auth.env'];
+    const reset = codeBlock('docs/cli.md', 'admin reset').trim().split(' ').slice(2);
     expect(await meshgate([...reset, '--password-stdin'], {}, 'short\n')).toMatchObject(oneLine('password'));
     expect((await before.get('/api/auth/me')).status).toBe(200);
     const { stdout } = await meshgate(reset);

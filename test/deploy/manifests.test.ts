@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { run } from '../support/run';
+import { codeBlock } from '../support/docs';
+import { outputOf, run } from '../support/run';
 import { scratchDir } from '../support/scratch';
 import { render } from './manifests';
 import { toolEnv } from './tools';
@@ -44,6 +45,20 @@ describe.each(['trial', 'managed'])('the %s overlay', (overlay) => {
         ],
       });
     }
+  });
+
+  it('needs no Secret or namespace label that the manual does not make', async () => {
+    const script = `kubectl() { echo "$*"; }\n${codeBlock('docs/deployment.md', 'kubectl create namespace')}`;
+    const commands = await outputOf(['sh', '-ec', script]);
+    const made = [...commands.matchAll(/(?:secret generic|label namespace) +([\w/-]+)/g)].map(
+      ([, name]) => name,
+    );
+    const needed = JSON.stringify(rendered.objects).matchAll(
+      /(?:"secretRef":\{"name":|"secret":\{"secretName":|"namespaceSelector":\{"matchLabels":\{(?="meshgate))"([^"]+)/g,
+    );
+    const names = [...needed].map(([, name]) => name);
+    expect(names).toEqual(expect.arrayContaining(['svc-auth', 'meshgate/ingress']));
+    expect(made).toEqual(expect.arrayContaining(names));
   });
 
   it('has no selector that matches no pod', () => {

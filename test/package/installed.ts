@@ -1,6 +1,5 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readEnvFile } from '../../cli/env-file';
 import type { Child } from '../../cli/servers/child';
 import { freePort, LOOPBACK } from '../../cli/servers/ports';
 import { statusOf, waitFor } from '../../cli/wait';
@@ -91,10 +90,7 @@ export function describeInstalled(source: (dir: string) => Promise<string>) {
     const actions =
       "{ list: { rest: 'GET /', permission: 'note:read', handler: (ctx) => [ctx.meta.user.id] } }";
     save('notes.service.js', `module.exports = { name: 'notes', actions: ${actions} };`);
-    const runner = start(
-      codeBlock('docs/cli.md', 'moleculer-runner'),
-      readEnvFile(join(cwd, '.data/mesh.env')),
-    );
+    const runner = start(codeBlock('docs/cli.md', 'moleculer-runner'));
     await runner.until('to be routed', async () => (await statusOf(`${url}/api/notes`)) === 401);
     expect(await ok(admin.get('/api/notes'))).toEqual([admin.id]);
   });

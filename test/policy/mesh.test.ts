@@ -5,6 +5,7 @@ import orders from '../../examples/orders/orders.service';
 import products from '../../examples/products/products.service';
 import { createStaffService } from '../../examples/staff/staff.service';
 import { freshMongoUri } from '../support/database';
+import { codeBlock } from '../support/docs';
 import { ok, startMesh, waitFor, type Client, type Mesh, type SignedIn } from '../support/mesh';
 import { call, employees, PEOPLE, ROLES, ROUTES, SEED, TENANTS } from './staff-fixture';
 
@@ -118,6 +119,12 @@ describe('the staff example', () => {
     ];
     expect(await seen('dee')).toEqual(await seen('nobody'));
     expect((await seen('dee'))[0].error.type).toBe('not_found');
+  });
+
+  test('is explained as the manual shows', async () => {
+    const shown = JSON.parse(codeBlock('docs/http-api.md', '"allowed": false').replace('"HR"', '"hr"'));
+    const acme = mesh.admin.inTenant('acme');
+    expect(await ok(explain(acme, people.hr!.id, 'staff.update', { id: 'dee', phone: '1' }))).toEqual(shown);
   });
 
   test("puts the trace in the audit log under the caller's correlation id, and not in the answer", async () => {

@@ -15,7 +15,7 @@ async function timeoutsWhenSyncsTake(ms: number) {
     await new Promise((resolve) => setTimeout(resolve, ms));
     return { leaseMs: 3000, head: { revision: 1, stamp: 'a' }, changes: [] };
   }
-  const state = { evict() {}, reset() {}, trust() {} };
+  const state = { apply() {}, evict() {}, reset() {}, trust() {} };
   new Lease({ call } as unknown as AuthLink, state, console).start();
   await jest.advanceTimersByTimeAsync(5000);
   return timeouts.slice(0, 3);

@@ -1,18 +1,13 @@
-import { transformSync } from '@swc/core';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { ServiceBroker } from 'moleculer';
 import { hasPermission } from 'meshgate/core';
 import { startTestBroker } from 'meshgate/testing';
 import { generateMeshSecrets, nodeSettings } from '../../cli/secrets/mesh-secrets';
-import { codeBlock, readPage } from '../support/docs';
-
-/** The exports of the sample on a page that holds `phrase`. */
-function sample(page: string, phrase: string) {
-  const jsc = { parser: { syntax: 'typescript' }, target: 'es2022' } as const;
-  const { code } = transformSync(codeBlock(`docs/${page}`, phrase), { jsc, module: { type: 'commonjs' } });
-  const exported: any = {};
-  new Function('require', 'exports', code)(require, exported);
-  return exported;
-}
+import { secretsSetting } from '../../lib/mesh/env';
+import { codeBlock, readPage, sample } from '../support/docs';
+import { outputOf } from '../support/run';
+import { ROOT } from '../support/scratch';
 
 afterEach(() => jest.restoreAllMocks());
 
@@ -61,4 +56,17 @@ test("the hook for one's own gateway allows a holder alone", async () => {
     hook({ meta: {} }, {}, { user: { id, tenantId: 'acme' }, $action: { name: 'notes.list' } });
   await expect(as('ann')).resolves.toBeUndefined();
   await expect(as('bob')).rejects.toMatchObject({ code: 403 });
+});
+
+test('the command for a new secret prints one that production accepts', async () => {
+  const KEY = (await outputOf(['sh', '-c', codeBlock('docs/operations.md', 'randomBytes')])).trim();
+  expect(secretsSetting({ NODE_ENV: 'production', KEY }, 'KEY')).toEqual([KEY]);
+});
+
+test('each npm script that a page names exists', () => {
+  const pages = readdirSync(join(ROOT, 'docs')).filter((page) => page.endsWith('.md'));
+  const text = ['README.md', ...pages.map((page) => `docs/${page}`)].map(readPage).join();
+  const named = [...text.matchAll(/npm run ([\w:]+)/g)].map(([, name]) => name);
+  expect(named).toContain('bench');
+  expect(Object.keys(JSON.parse(readPage('package.json')).scripts)).toEqual(expect.arrayContaining(named));
 });

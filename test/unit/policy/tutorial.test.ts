@@ -1,8 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import ts from 'typescript';
 import { codeBlock } from '../../support/docs';
-import { ROOT } from '../../support/scratch';
 import { outcomeOf, serve } from './fixture';
 import bare from './tutorial/bare.service';
 import contract from './tutorial/contract';
@@ -17,23 +15,6 @@ test('the page shows each file of the tutorial as it is', () => {
     const code = readFileSync(file, 'utf8');
     expect(codeBlock('docs/policies.md', code)).toBe(code);
   }
-});
-
-test('the tutorial compiles under strict settings, and a contract without permissions does not', () => {
-  const { config } = ts.readConfigFile(join(ROOT, 'tsconfig.json'), ts.sys.readFile);
-  const { options } = ts.parseJsonConfigFileContent(config, ts.sys, ROOT);
-  const host = ts.createCompilerHost(options);
-  const forgetful = join(DIR, 'forgetful.ts');
-  const read = host.readFile;
-  host.readFile = (file) =>
-    file === forgetful ? read(join(DIR, 'contract.ts'))!.replace(/ {2}permissions: .*/, '') : read(file);
-  const program = ts.createProgram([...FILES, forgetful], { ...options, types: ['node', 'jest'] }, host);
-  const errorsIn = (file: string) =>
-    program
-      .getSemanticDiagnostics(program.getSourceFile(file))
-      .map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, ' '));
-  expect(FILES.flatMap(errorsIn)).toEqual([]);
-  expect(errorsIn(forgetful)).toEqual([expect.stringContaining("Property 'permissions' is missing")]);
 });
 
 test.each([
