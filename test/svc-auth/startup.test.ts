@@ -246,7 +246,7 @@ test('sign-ins read the database a few at a time, and not at all while the queue
     await new Promise(setImmediate);
     reading -= 1;
   });
-  await Promise.all(times(50, () => passwords.screen(read)));
+  await Promise.all(times(50, () => passwords.screen('network', read)));
   expect(most).toBeLessThanOrEqual(4);
 
   const hashes: Promise<string>[] = [];
@@ -255,9 +255,21 @@ test('sign-ins read the database a few at a time, and not at all while the queue
     hashes.push(passwords.hash(PASSWORD).catch(() => ''));
     for (let hop = 0; hop < 10; hop += 1) await null;
   }
-  await expect(passwords.screen(read)).rejects.toMatchObject({ code: 503 });
+  await expect(passwords.screen('network', read)).rejects.toMatchObject({ code: 503 });
   expect(read).toHaveBeenCalledTimes(50);
   await Promise.all(hashes);
+});
+
+test('a flood of sign-ins from one network leaves room for another', async () => {
+  const passwords = new Passwords(2);
+  const screen = (network: string) => passwords.screen(network, async () => 'read').catch(({ code }) => code);
+  const outcomes = await Promise.all([...times(2500, () => screen('flood')), screen('other')]);
+  expect([outcomes[0], outcomes.at(-2), outcomes.at(-1), await screen('flood')]).toEqual([
+    'read',
+    503,
+    'read',
+    'read',
+  ]);
 });
 
 test('a password past the bound of the queue is refused with a time to retry', async () => {

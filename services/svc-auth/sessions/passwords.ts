@@ -13,6 +13,7 @@ const WORKERS = Math.min(3, Math.max(1, Math.floor(availableParallelism() / 2)))
 /** Reads for a few sign-ins at a time keep the hashing busy. Hundreds at once would stall the event loop. */
 const SCREENERS = WORKERS + 1;
 const MAX_UNSCREENED = 2000;
+const PLACES_PER_NETWORK = 128;
 /** While the database is away each read takes its whole time-out, and those behind it must not pile up. */
 const MAX_SCREENING_WAIT_MS = 5000;
 
@@ -30,6 +31,7 @@ export function hashPassword(password: string): Promise<string> {
 export class Passwords {
   private readonly limit = pLimit(WORKERS);
   private readonly screening = pLimit(SCREENERS);
+  private readonly unscreened = new Map<string, number>();
   private decoy = '';
 
   constructor(private readonly queueMax: number) {}
@@ -48,11 +50,20 @@ export class Passwords {
     return isMatch && stored !== undefined;
   }
 
-  /** Runs the reads that come before a check, a few at a time, and none while the queue is full. */
-  async screen<Result>(read: () => Promise<Result>): Promise<Result> {
+  /**
+   * Runs the reads that come before a check, a few at a time, and none while the queue is full. One network gets
+   * only so many places, since an address that is over its limit would otherwise crowd out everyone else.
+   */
+  async screen<Result>(network: string, read: () => Promise<Result>): Promise<Result> {
+    const places = this.unscreened.get(network) ?? 0;
+    if (places >= Math.max(this.queueMax, PLACES_PER_NETWORK)) throw overloaded();
     if (this.screening.pendingCount >= MAX_UNSCREENED) throw overloaded();
+    this.unscreened.set(network, places + 1);
     const deadline = performance.now() + MAX_SCREENING_WAIT_MS;
     return this.screening(() => {
+      const left = (this.unscreened.get(network) ?? 1) - 1;
+      if (left > 0) this.unscreened.set(network, left);
+      else this.unscreened.delete(network);
       if (this.isFull || performance.now() > deadline) throw overloaded();
       return read();
     });

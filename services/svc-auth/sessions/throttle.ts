@@ -69,7 +69,7 @@ export class LoginThrottle {
   /** Runs a password check unless the attempt is over a limit, and counts it if it fails. */
   async guard(attempt: Attempt, check: () => Promise<boolean>): Promise<boolean> {
     const keys = keysOf(attempt);
-    await this.passwords.screen(() => this.refuseOverLimit(keys));
+    await this.passwords.screen(networkOf(attempt.address), () => this.refuseOverLimit(keys));
     const passed = await check();
     // Guesses sent together all pass the first look. Those past the limit must not learn whether they were right.
     const hadFailed = await this.refuseOverLimit(keys);
