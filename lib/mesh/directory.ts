@@ -35,6 +35,7 @@ export class LeasedDirectory implements Directory {
   private readonly cache: PrincipalCache;
   private readonly fetcher: PrincipalFetcher;
   private shortcutHits = 0;
+  private tidiedAt = performance.now();
   private readonly warn: Logger['warn'];
 
   constructor(
@@ -54,7 +55,10 @@ export class LeasedDirectory implements Directory {
         apply: (changes) => this.cache.apply(changes),
         evict: (change) => this.cache.evict([change]),
         reset: (past) => this.cache.reset(past),
-        trust: (tokens) => this.tokens.trust(tokens),
+        trust: (tokens) => {
+          this.tokens.trust(tokens);
+          this.tidy();
+        },
       },
       logger,
       staleGraceMs,
@@ -65,7 +69,7 @@ export class LeasedDirectory implements Directory {
     const now = Date.now();
     const known = this.tokens.recall(token, now);
     if (!known || !this.lease.allowsCache(now)) return undefined;
-    if (known.generation === this.cache.generation && now < known.shortcutEndsAt * 1000) {
+    if (known.principal && known.generation === this.cache.generation && now < known.shortcutEndsAt * 1000) {
       this.shortcutHits += 1;
       return known.principal;
     }
@@ -98,6 +102,12 @@ export class LeasedDirectory implements Directory {
   stats(): CacheStats {
     const stats = this.cache.stats();
     return { ...stats, hits: stats.hits + this.shortcutHits };
+  }
+
+  private tidy(): void {
+    if (performance.now() - this.tidiedAt < SHORTCUT_MS) return;
+    this.tidiedAt = performance.now();
+    this.tokens.dropShortcuts();
   }
 
   private requireLease(): void {

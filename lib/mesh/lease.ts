@@ -27,6 +27,8 @@ export class Lease {
   private readonly alarm = new Alarm();
   private readonly warn: Logger['warn'];
   private applied: Position | null = null;
+  /** The events that have moved `applied` on since the last sync was sent. */
+  private heard: Change[] = [];
   private leaseMs = 0;
   // The monotonic clock stands still while a machine is suspended, so the wall clock can end a lease too.
   private since = { monotonic: performance.now(), wall: Date.now() };
@@ -80,8 +82,9 @@ export class Lease {
       return this.syncSoon(announcer);
     }
     this.state.apply([change]);
+    this.heard.push(change);
     this.applied = { revision: change.revision, stamp: change.stamp };
-    if (affectsNodes(change.affected)) this.confirm(this.applied, announcer);
+    if (affectsNodes(change.affected)) void this.confirm(this.applied, announcer);
   }
 
   /** Stops answering first, and only then hands the lease back, so that changes need not wait for it. */
@@ -98,11 +101,12 @@ export class Lease {
     }
   }
 
-  /** The quick way, with no database behind it. A sync confirms the same. */
-  private confirm(applied: Position, announcer: string): void {
-    this.link
+  /** The quick way, with no database behind it. A sync confirms the same, to every replica. */
+  private async confirm(applied: Position, announcer: string): Promise<void> {
+    const awaited = await this.link
       .call('confirm', { instance: this.instance, applied }, { prefer: announcer, attempts: 1 })
-      .catch(() => this.syncSoon(announcer));
+      .catch(() => false);
+    if (!awaited) this.syncSoon(announcer);
   }
 
   private ageAt(wallNow: number): number {
@@ -139,20 +143,25 @@ export class Lease {
     const sentAt = { monotonic: performance.now(), wall: Date.now() };
     const { applied, announcer: prefer } = this;
     this.announcer = undefined;
+    this.heard = [];
     const { changes, head, tokens, leaseMs } = await this.link.call(
       'sync',
       { instance: this.instance, applied },
       { prefer, attempts: 1, timeoutMs: this.syncTimeoutMs() },
     );
     this.lastSyncMs = performance.now() - sentAt.monotonic;
-    if (changes === 'reset') this.state.reset();
-    else this.state.apply(changes);
+    // After a restore, an event of the abandoned history can be replayed. The log must bear out what was heard.
+    const isAhead = this.heard.some(({ follows }) => follows === head.stamp);
+    const last = this.heard.at(-1)?.stamp;
+    const inLog = changes !== 'reset' && (!last || isAhead || changes.some(({ stamp }) => stamp === last));
+    if (inLog) this.state.apply(changes);
+    else this.state.reset();
     // The database may have been restored meanwhile, and the log vouches only for answers up to `applied`.
     if (!this.isHeld()) this.state.reset(applied?.revision);
     this.state.trust(tokens);
-    if (changes === 'reset' || head.revision > this.revision) this.applied = head;
+    if (!isAhead) this.applied = head;
     if (this.stopped) return;
     [this.since, this.leaseMs] = [sentAt, leaseMs];
-    if (changes === 'reset' || changes.some(({ affected }) => affectsNodes(affected))) this.syncSoon();
+    if (!inLog || changes.some(({ affected }) => affectsNodes(affected))) this.syncSoon();
   }
 }

@@ -153,8 +153,8 @@ export interface NodeCalls {
     request: { instance: string; applied: Position | null };
     reply: SyncReply;
   };
-  /** Tells the replica that announced a change that this node has applied it. It extends no lease. */
-  confirm: { request: { instance: string; applied: Position }; reply: null };
+  /** Says that this node has applied a change, and learns whether that replica waits for it. It extends no lease. */
+  confirm: { request: { instance: string; applied: Position }; reply: boolean };
   releaseLease: { request: { instance: string }; reply: null };
   getUserPermissions: { request: { subjects: Subject[]; knownLists: string[] }; reply: PrincipalsReply };
   issueNodeToken: { request: null; reply: { accessToken: string; expiresIn: number } };

@@ -63,6 +63,13 @@ export class TokenVerifier {
     return known?.token === token && now < known.expiresAt * 1000 ? known : undefined;
   }
 
+  /** Lets go of the principals behind shortcuts that have ended, which may be all that holds a large index. */
+  dropShortcuts(now = Date.now()): void {
+    this.verified.forEach((known) => {
+      if (now >= known.shortcutEndsAt * 1000) known.principal = undefined;
+    });
+  }
+
   /** Throws a 401 for anything but a live ES256 access token of our issuer and audience. */
   verify(token: string): KeyedSubject {
     const recalled = this.recall(token);

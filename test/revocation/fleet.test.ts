@@ -1,5 +1,6 @@
 import { waitFor } from '../../cli/wait';
 import { Leases } from '../../services/svc-auth/fleet/leases';
+import { NO_GRANTS } from '../../services/svc-auth/grants/lists';
 import { ENDLESS_MS, gate, tracked, useRigs } from './rig';
 import type { Rig, RigNode } from './rig';
 
@@ -182,12 +183,19 @@ describe('a confirmation between syncs', () => {
     expect(node.taps.confirm).not.toHaveBeenCalled();
   });
 
-  test('that is lost is made up for by a sync', async () => {
+  test.each([
+    ['reaches the replica that waits', false],
+    ['is lost', true],
+    ['reaches another replica', true],
+  ])('that %s is followed by a sync at once: %s', async (fate, syncs) => {
     const rig = await startRig(ENDLESS_MS);
-    const node = await rig.addNode(['ann']);
-    node.taps.confirm = () => Promise.reject(new Error('Lost.'));
+    const replica = fate.includes('another') ? await rig.addReplica(ENDLESS_MS) : undefined;
+    const node = await rig.addNode(['ann'], { replica });
+    if (fate === 'is lost') node.taps.confirm = () => Promise.reject(new Error('Lost.'));
+    const syncSoon = jest.spyOn(node.lease, 'syncSoon');
     await rig.revoke('ann');
     expect(await node.verdict('ann')).toBe('refused');
+    expect(syncSoon.mock.calls.some(([announcer]) => announcer === 'rig')).toBe(syncs);
   });
 });
 
@@ -239,6 +247,43 @@ describe('a restored database', () => {
     expect(await revoke).toBe(lost);
     expect([await node.verdict('ann'), await node.verdict('bob')]).toEqual(['refused', 'allowed']);
   });
+
+  test.each([1, 3])(
+    'is not hidden by %i role edits of the abandoned history, replayed during a sync',
+    async (count) => {
+      const rig = await startRig(ENDLESS_MS);
+      const role = { ...NO_GRANTS, tenantId: 'default', id: 'staff', inherits: [] };
+      await rig.db.roles.collection.insertOne(role);
+      await rig.db.accounts.updateMany({}, { roles: ['staff'] });
+      const node = await rig.addNode(['ann', 'bob']);
+      const fork = rig.events.at(-1)!;
+      const sync = gate();
+      node.hearsEvents = false;
+      node.taps.sync = (answer) => sync.pass().then(answer);
+      await sync.reached;
+      const next = rig.events.length + 1;
+      const revoke = rig.revoke('ann');
+      await untilCommitted(rig, next);
+      await rig.addUser('cat');
+
+      const affected = { tenantId: 'default', roles: ['staff'], roleGrants: NO_GRANTS.digest };
+      for (let n = 1; n <= count; n += 1) {
+        const follows = n === 1 ? fork.stamp : `abandoned-${n - 1}`;
+        node.lease.receive(
+          { revision: fork.revision + n, stamp: `abandoned-${n}`, follows, affected },
+          'rig',
+        );
+      }
+      const later = gate();
+      node.taps.sync = (answer) => later.pass().then(answer);
+      sync.open();
+      await later.reached;
+      const verdicts = [await node.verdict('ann'), await node.verdict('bob')];
+      later.open();
+      await revoke;
+      expect(verdicts).toEqual(['refused', 'allowed']);
+    },
+  );
 
   test('evicts an answer that was read from revisions that the restore undid', async () => {
     const rig = await startRig(LEASE_MS);

@@ -22,7 +22,7 @@ interface Waiter extends Position {
   done(): void;
 }
 
-const FIRST_PAUSE_MS = 25;
+const FIRST_PAUSE_MS = 20;
 const LONGEST_PAUSE_MS = 100;
 
 /** Holds each change back until every lease holder has confirmed it, or has certainly lost its lease. */
@@ -54,13 +54,14 @@ export class Confirmations {
     });
   }
 
-  /** Takes a holder's word for one change. Its random stamp cannot be known without having heard of it. */
-  confirm(leaseId: string, { stamp }: Position): void {
+  /** Takes a holder's word for one change, and gives whether this replica was waiting for that change. */
+  confirm(leaseId: string, { stamp }: Position): boolean {
     const waiter = [...this.waiters].find((each) => each.stamp === stamp);
-    if (!waiter) return;
+    if (!waiter) return false;
     waiter.confirmedBy.add(leaseId);
     waiter.awaited?.delete(leaseId);
     if (waiter.awaited?.size === 0) this.release(waiter);
+    return true;
   }
 
   /** Resolves once the lease records show the confirmations of each change that has returned. */

@@ -103,12 +103,11 @@ export class Fleet {
     });
   }
 
-  async confirm(call: VerifiedCall<'confirm'>): Promise<null> {
+  async confirm(call: VerifiedCall<'confirm'>): Promise<boolean> {
     const id = leaseId(holderOf(call));
     const applied = positionFrom(call.request.applied);
     if (!applied) throw new MeshgateError('bad_request', 'The position is missing or invalid.');
-    this.confirmations.confirm(id, applied);
-    return null;
+    return this.confirmations.confirm(id, applied);
   }
 
   async release(call: VerifiedCall<'releaseLease'>): Promise<null> {

@@ -42,7 +42,7 @@ export function nodeActions(auth: Auth): Record<NodeCall, ActionSchema> {
     return keys ?? [];
   }
 
-  /** Enough for a confirmation, which gains the caller nothing and only speaks for a lease of its account. */
+  /** For a confirmation, which reads nothing, and speaks only for a lease that this account was given. */
   async function recentKeysOf(clientId: string): Promise<string[]> {
     return recentKeys.get(clientId) ?? publicKeysOf(clientId);
   }

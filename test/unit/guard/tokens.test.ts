@@ -50,3 +50,13 @@ test.each([{ keys: [] }, { issuer: 'other' }, { audience: 'other' }])(
     expect(() => verifier.verify(known)).toThrow('is not valid');
   },
 );
+
+test('an idle token lets go of its principal once its shortcut has ended', () => {
+  const { verifier, known } = afterOneCheck();
+  const principal = {};
+  const entry = Object.assign(verifier.recall(known)!, { principal, shortcutEndsAt: 100 });
+  verifier.dropShortcuts(99_999);
+  expect(entry.principal).toBe(principal);
+  verifier.dropShortcuts(100_000);
+  expect(entry.principal).toBeUndefined();
+});
