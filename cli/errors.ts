@@ -3,6 +3,9 @@ export class CliError extends Error {
   override readonly name = 'CliError';
 }
 
+/** A command line that cannot be right, whatever the state of things. */
+export class UsageError extends CliError {}
+
 /** The `code` of a system or driver error. */
 export function codeOf(error: unknown): unknown {
   return typeof error === 'object' && error !== null && 'code' in error ? error.code : undefined;

@@ -5,7 +5,7 @@ import type { InitOptions } from './commands/init';
 import type { RoutesOptions } from './commands/routes';
 import type { StartOptions } from './commands/start';
 import { loadEnvFiles } from './env-file';
-import { describeFailure } from './errors';
+import { describeFailure, UsageError } from './errors';
 
 /* eslint-disable @typescript-eslint/no-require-imports -- A process loads the code of its own command only. */
 const commands = {
@@ -26,7 +26,7 @@ const collect = (value: string, earlier: string[] = []): string[] => [...earlier
 /** Not `--env-file`: Node takes that flag for itself, wherever it stands. */
 function withSettings(command: Command): Command {
   return command
-    .option('-e, --env <file>', 'read settings from a file, in place of .env; repeatable', collect)
+    .option('--env <file>', 'read settings from a file, in place of .env; repeatable', collect)
     .hook('preAction', () => loadEnvFiles(command.opts<{ env?: string[] }>().env));
 }
 
@@ -48,7 +48,7 @@ program
   .command('init')
   .description('write the keys, service accounts and NATS configuration of a deployment')
   .argument('[dir]', 'the folder to write; what it already holds is kept', 'secrets')
-  .option('-s, --service <name>', 'add a service of yours; repeatable', collect)
+  .option('--service <name>', 'add a service of yours; repeatable', collect)
   .option('--nats-host <host:port>', 'where services reach NATS (default: nats:4222)')
   .option('--mongo-host <host:port>', 'where svc-auth reaches MongoDB (default: mongo:27017)')
   .option('--namespace <name>', 'the Moleculer namespace of the mesh')
@@ -79,7 +79,7 @@ withSettings(program.command('routes'))
 function exitCodeOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_USAGE;
   console.error(`meshgate: ${describeFailure(error)}`);
-  return EXIT_FAILURE;
+  return error instanceof UsageError ? EXIT_USAGE : EXIT_FAILURE;
 }
 
 // A user's module may leave a timer or a socket open, so the process ends once its output is written.

@@ -1,4 +1,4 @@
-import { mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
+import { mkdir, open, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 
 /** Writes a file that only its owner can read. A crash leaves the old content or the new, never a part. */
@@ -16,8 +16,11 @@ export async function writePrivateFile(path: string, content: string): Promise<v
   await rename(draft, path);
 }
 
-/** Makes a folder for secrets. A new one is closed to other users and hidden from git. */
+/** Makes a folder for secrets, closed to other users if it is new, and hidden from git if it is empty. */
 export async function makePrivateDir(dir: string): Promise<void> {
-  const created = await mkdir(dir, { recursive: true, mode: 0o700 });
-  if (created !== undefined) await writeFile(join(dir, '.gitignore'), '*\n');
+  await mkdir(dir, { recursive: true, mode: 0o700 });
+  const ignoreFile = join(dir, '.gitignore');
+  if ((await readdir(dir)).length === 0) return writeFile(ignoreFile, '*\n');
+  if (/^\*\r?$/m.test(await readFile(ignoreFile, 'utf8').catch(() => ''))) return;
+  console.warn(`${dir} holds other files, so it was not hidden from git. Never commit the secrets in it.`);
 }

@@ -14,7 +14,11 @@ export async function adminReset(options: ResetOptions): Promise<void> {
   const password = options.passwordStdin
     ? (await text(process.stdin)).replace(/\r?\n$/, '')
     : generateAdminPassword();
-  await resetAdmin({ env, email, password });
-  console.log(`${email} is an active platform admin, and all their sessions have ended.`);
+  const { created } = await resetAdmin({ env, email, password });
+  console.log(
+    created
+      ? `There was no user ${email}, so a new platform admin was created. No other admin was changed.`
+      : `${email} is an active platform admin, and all their sessions have ended.`,
+  );
   if (!options.passwordStdin) console.log(`Password: ${password}`);
 }

@@ -57,7 +57,7 @@ async function bringUp(launch: Launch, cli: string, gatewayPorts: number[]): Pro
   const shown = admin?.password !== env.ADMIN_PASSWORD;
   // The password is forgotten only once it has been shown.
   console.log(banner(urls, dataDir, admin && { ...admin, shown }));
-  await saveState(dataDir, lasting);
+  await saveState(dataDir, { ...lasting, adminEmail: admin?.email ?? lasting.adminEmail });
 }
 
 /** Runs the whole mesh on loopback until it is asked to stop. `cli` is the path of the CLI's entry file. */

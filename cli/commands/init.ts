@@ -3,7 +3,7 @@ import { secretsSetting } from '../../lib/mesh/env';
 import { AUTH_SERVICE } from '../../lib/mesh/protocol';
 import { publicKeyTextOf } from '../../lib/mesh/signing';
 import { formatEnvFile, readEnvText } from '../env-file';
-import { CliError } from '../errors';
+import { CliError, UsageError } from '../errors';
 import { makePrivateDir, writePrivateFile } from '../private-file';
 import { MONGO, natsLogins, newDeployment, newService, readDeployment } from '../secrets/deployment';
 import { serviceAccounts, settingOf } from '../secrets/deployment';
@@ -24,19 +24,27 @@ const NATS_HEADER =
 function checkOptions({ service = [], natsHost, mongoHost, namespace, adminEmail }: InitOptions): void {
   const check = (flag: string, value: string | undefined, form: RegExp, expected: string): void => {
     if (value === undefined || form.test(value)) return;
-    throw new CliError(`${flag} must be ${expected}, not ${JSON.stringify(value)}.`);
+    throw new UsageError(`${flag} must be ${expected}, not ${JSON.stringify(value)}.`);
   };
   for (const name of service) {
     check('--service', name, NAME, 'letters, digits, "-" and "_"');
     // Nodes take any node id with svc-auth as a word for svc-auth's own.
-    if ([MONGO, GUEST].includes(name) || `-${name}-`.includes(`-${AUTH_SERVICE}-`)) {
-      throw new CliError(`--service ${name} is a reserved name.`);
+    const folded = name.toLowerCase();
+    if ([MONGO, GUEST].includes(folded) || `-${folded}-`.includes(`-${AUTH_SERVICE}-`)) {
+      throw new UsageError(`--service ${name} is a reserved name.`);
     }
   }
   check('--nats-host', natsHost, HOST, 'host:port');
   check('--mongo-host', mongoHost, HOST, 'host:port');
   check('--namespace', namespace, NAME, 'letters, digits, "-" and "_"');
   check('--admin-email', adminEmail, /^[^\s@"'`]+@[^\s@]+$/, 'an email address');
+}
+
+function addService(deployment: Deployment, name: string): void {
+  const twin = [...deployment.keys()].find((other) => other.toLowerCase() === name.toLowerCase());
+  if (twin === undefined) deployment.set(name, newService(deployment, name));
+  // Where file names ignore case, one's env file would replace the other's.
+  else if (twin !== name) throw new CliError(`--service ${name} differs from ${twin} only in case.`);
 }
 
 /** Changes that one line, and leaves the operator's other lines as they are. */
@@ -75,7 +83,7 @@ export async function init(dir: string, options: InitOptions): Promise<void> {
   }
   const deployment = isNew ? newDeployment(layout) : new Map(existing);
   settingOf(deployment, AUTH_SERVICE, 'AUTH_ROOT_KEY');
-  for (const name of services) if (!deployment.has(name)) deployment.set(name, newService(deployment, name));
+  for (const name of services) addService(deployment, name);
   const users = limitedUsers(natsLogins(deployment), deployment.get(AUTH_SERVICE)?.NAMESPACE);
 
   const added = [...deployment].filter(([name]) => !existing.has(name));
@@ -90,6 +98,6 @@ export async function init(dir: string, options: InitOptions): Promise<void> {
   console.log(
     isNew
       ? `The first admin's sign-in is in ${join(dir, `${AUTH_SERVICE}.env`)}. Back this folder up, and never commit it.`
-      : `Existing secrets were kept. Reload nats-server and restart ${AUTH_SERVICE} to admit new services.`,
+      : `Existing secrets were kept. Restart nats-server and ${AUTH_SERVICE} to admit new services.`,
   );
 }

@@ -2,7 +2,7 @@ import { ServiceBroker } from 'moleculer';
 import { requiredSetting } from '../../lib/mesh/env';
 import { withGuard } from '../../lib/mesh/guard/with-guard';
 import { AUTH_SERVICE } from '../../lib/mesh/protocol';
-import { CliError } from '../errors';
+import { UsageError } from '../errors';
 import { GATEWAY_SERVICE } from '../secrets/mesh-secrets';
 import { createService, loadServices } from '../service-files';
 import { stopRequested } from '../stop-request';
@@ -37,7 +37,7 @@ async function createBroker(services: string[], { name }: StartOptions): Promise
   const own = OWN_SERVICES.get(services.find((service) => OWN_SERVICES.has(service)));
   if (own !== undefined) {
     if (services.length === 1 && name === undefined) return own();
-    throw new CliError(`${AUTH_SERVICE} and ${GATEWAY_SERVICE} each run alone, under their own name.`);
+    throw new UsageError(`${AUTH_SERVICE} and ${GATEWAY_SERVICE} each run alone, under their own name.`);
   }
   const sources = await loadServices(services);
   const broker = new ServiceBroker(

@@ -1,3 +1,4 @@
+import { devNull } from 'node:os';
 import { extname, join } from 'node:path';
 import { textSetting } from '../../lib/mesh/env';
 import { AUTH_SERVICE } from '../../lib/mesh/protocol';
@@ -5,7 +6,13 @@ import { formatEnvFile } from '../env-file';
 import type { Settings } from '../env-file';
 import { EXAMPLES } from '../examples';
 import { writePrivateFile } from '../private-file';
-import { authSettings, GATEWAY_SERVICE, GUEST, nodeSettings } from '../secrets/mesh-secrets';
+import {
+  authSettings,
+  DEFAULT_ADMIN_EMAIL,
+  GATEWAY_SERVICE,
+  GUEST,
+  nodeSettings,
+} from '../secrets/mesh-secrets';
 import { Child } from '../servers/child';
 import { freePort, LOOPBACK } from '../servers/ports';
 import { statusOf } from '../wait';
@@ -23,6 +30,9 @@ export interface Wiring {
 /** Settings that the launcher hands to the one service that needs them, or to none. */
 const WITHHELD = /^(ADMIN_|AUTH_(ROOT|DATA|CLIENT|SERVICE)_|MONGO_URI$|PORT$|npm_lifecycle_)/;
 
+/** A service that read `.env` itself would get what is withheld, and what `--env` was meant to replace. */
+const NO_ENV_FILE = ['--env', devNull];
+
 async function spawnService(
   launch: Launch,
   cli: string,
@@ -35,7 +45,13 @@ async function spawnService(
   const child = new Child({
     name,
     command: process.execPath,
-    args: [...process.execArgv.filter((flag) => !flag.startsWith('--inspect')), cli, 'start', service],
+    args: [
+      ...process.execArgv.filter((flag) => !flag.startsWith('--inspect')),
+      cli,
+      'start',
+      service,
+      ...NO_ENV_FILE,
+    ],
     env: { ...Object.fromEntries(inherited), ...settings, METRICS_HOST: LOOPBACK, METRICS_PORT: metricsPort },
     logFile: join(launch.logDir, `${name}.log`),
   });
@@ -60,7 +76,11 @@ export async function startServices(launch: Launch, wiring: Wiring): Promise<voi
   const envFiles: [string, string, Settings][] = [
     ['mesh', 'What a service of yours needs to join this mesh.', node(GUEST)],
     [GATEWAY_SERVICE, 'What a gateway of yours needs to join this mesh.', node(GATEWAY_SERVICE)],
-    [AUTH_SERVICE, `The settings of ${AUTH_SERVICE}, for "meshgate admin reset".`, auth],
+    [
+      AUTH_SERVICE,
+      `The settings of ${AUTH_SERVICE}, for "meshgate admin reset".`,
+      { ...auth, ADMIN_EMAIL: login?.email ?? state.adminEmail ?? DEFAULT_ADMIN_EMAIL },
+    ],
   ];
   for (const [name, comment, settings] of envFiles) {
     await writePrivateFile(join(dataDir, `${name}.env`), formatEnvFile(comment, settings));

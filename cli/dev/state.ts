@@ -21,6 +21,8 @@ export interface LauncherState {
   mongo: { username: string; password: string; key: string };
   /** Taken again when it is free, so that services which joined through mesh.env reconnect. */
   natsPort?: number;
+  /** The first admin, whom "admin reset" means unless it is told another. */
+  adminEmail?: string;
   /**
    * Present until a start has succeeded: each sign-in offered to svc-auth so far, newest first.
    * A failed start may already have made the admin with any of them.
@@ -59,6 +61,9 @@ export function loadState(dataDir: string, services: readonly string[]): Launche
     throw new CliError(
       `${file} is missing, and held the keys to the database beside it. Restore it, or choose another DATA_DIR.`,
     );
+  }
+  if (existsSync(join(dataDir, 'svc-auth.env'))) {
+    throw new CliError(`${dataDir} holds the secrets of a deployment. Choose another DATA_DIR.`);
   }
   const mongo = { username: 'meshgate', password: generatePassword(), key: generatePassword() };
   return { format: FORMAT, secrets: generateMeshSecrets(services), mongo, firstStart: [] };

@@ -32,6 +32,16 @@ describe('the command line', () => {
     });
   });
 
+  it.each(['init --nats-host nats', 'init --service guest', 'start svc-auth api-gateway'])(
+    'exits with 2 on "meshgate %s", and says why',
+    async (args) => {
+      expect(await meshgate(args)).toMatchObject({
+        code: 2,
+        stderr: expect.stringMatching(/^meshgate: .+\n$/),
+      });
+    },
+  );
+
   it.each([
     ['start nothing', 'There is no service file or folder nothing.'],
     ['start svc-auth --env lost.env', 'Cannot read lost.env (ENOENT).'],

@@ -170,6 +170,8 @@ describe('one DATA_DIR, over three starts', () => {
     const reset = codeBlock('docs/cli.md', 'admin reset').trim().split(' ').slice(2);
     expect(await meshgate([...reset, '--password-stdin'], {}, 'short\n')).toMatchObject(oneLine('password'));
     expect((await before.get('/api/auth/me')).status).toBe(200);
+    const mistyped = await meshgate([...reset, '--email', 'amdin@example.com']);
+    expect(mistyped.stdout).toContain('a new platform admin was created');
     const { stdout } = await meshgate(reset);
     expect((await before.get('/api/auth/me')).status).toBe(401);
     const after = await signIn(url, { email, password: /Password: (\S+)/.exec(stdout)![1]! });
@@ -182,10 +184,12 @@ it('starts no server of its own when MONGO_URI and TRANSPORTER are set', async (
   const bus = await startBus();
   const { user, pass, servers } = bus.unlimitedLogin;
   const env = { MONGO_URI: bus.mongoUri, TRANSPORTER: `nats://${user}:${pass}@${servers}` };
-  const launcher = start([CLI, 'dev'], {
+  // Neither the launcher nor its services may read this, once --env names another file.
+  writeFileSync(join(cwd, '.env'), 'not a setting');
+  writeFileSync(join(cwd, 'own.env'), 'ADMIN_PASSWORD=my own choice');
+  const launcher = start([CLI, 'dev', '--env', 'own.env'], {
     ...env,
     DATA_DIR: 'another folder',
-    ADMIN_PASSWORD: 'my own choice',
   });
   try {
     expect(await untilRunning(launcher)).toBeUndefined();

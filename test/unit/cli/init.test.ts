@@ -1,6 +1,7 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { init } from '../../../cli/commands/init';
+import { loadState } from '../../../cli/dev/state';
 import { readEnvFile } from '../../../cli/env-file';
 import { publicKeyTextOf } from '../../../lib/mesh/signing';
 import { removeDir, scratchDir } from '../../support/scratch';
@@ -60,6 +61,25 @@ it('refuses to move a deployment, or to adopt a folder of other env files', asyn
   expect(snapshot()).toEqual(before);
 });
 
-it.each(['../up', 'a.b', '*', 'guest', 'mongo', 'my-svc-auth', ''])('refuses the service name "%s"', (name) =>
-  expect(init(dir, { service: [name] })).rejects.toThrow(/^--service /),
+it.each(['../up', 'a.b', '*', 'guest', 'mongo', 'my-svc-auth', 'SVC-AUTH', 'Mongo', 'API-Gateway', ''])(
+  'refuses the service name "%s"',
+  (name) => expect(init(dir, { service: [name] })).rejects.toThrow(/^--service /),
 );
+
+it('hides an empty folder from git, and warns of one that holds other files', async () => {
+  const warn = jest.spyOn(console, 'warn').mockImplementation(() => undefined);
+  mkdirSync(dir);
+  await init(dir, {});
+  await init(dir, {});
+  expect([text('.gitignore'), warn.mock.calls]).toEqual(['*\n', []]);
+  writeFileSync(join(dir, '.gitignore'), 'node_modules\n');
+  await init(dir, {});
+  expect(text('.gitignore')).toBe('node_modules\n');
+  expect(warn).toHaveBeenCalledWith(expect.stringContaining('not hidden from git'));
+});
+
+it('makes a folder that the launcher will not write over', async () => {
+  expect(loadState(dir, []).firstStart).toEqual([]);
+  await init(dir, {});
+  expect(() => loadState(dir, [])).toThrow('holds the secrets of a deployment');
+});
