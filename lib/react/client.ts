@@ -29,8 +29,9 @@ export interface Page<Item> {
 }
 
 const MAX_PAGE_SIZE = 500;
-/** Longer than a change takes while it waits out the default lease of a crashed node. */
 const TIMEOUT_MS = 60_000;
+/** Longer than a change takes while it waits out the longest lease of a crashed node. */
+const WRITE_TIMEOUT_MS = 360_000;
 
 /** A path under `/api`, with each part kept to one segment. */
 export const apiPath = (...parts: string[]): string => `/api/${parts.map(encodeURIComponent).join('/')}`;
@@ -43,8 +44,12 @@ export function queryString(params: QueryParams = {}): string {
 }
 
 /** The JSON of a successful answer. Anything else throws an `ApiError`. */
-export async function fetchJson<Answer>(url: string, init: RequestInit): Promise<Answer> {
-  const signal = AbortSignal.any([AbortSignal.timeout(TIMEOUT_MS), ...(init.signal ? [init.signal] : [])]);
+export async function fetchJson<Answer>(
+  url: string,
+  init: RequestInit,
+  timeoutMs = TIMEOUT_MS,
+): Promise<Answer> {
+  const signal = AbortSignal.any([AbortSignal.timeout(timeoutMs), ...(init.signal ? [init.signal] : [])]);
   const response = await fetch(url, { ...init, signal }).catch(() => {
     throw new ApiError(0, 'unavailable', 'The gateway cannot be reached.');
   });
@@ -57,17 +62,21 @@ export async function send<Answer>(connection: Connection, request: ApiRequest):
   const { baseUrl = '', tenantId } = connection;
   const { path, method, query, body, version, signal } = request;
   const attempt = (token: string | undefined): Promise<Answer> =>
-    fetchJson(baseUrl.replace(/\/+$/, '') + path + queryString(query), {
-      method,
-      signal,
-      body: JSON.stringify(body),
-      headers: {
-        ...(token && { Authorization: `Bearer ${token}` }),
-        ...(tenantId && { 'X-Tenant-Id': tenantId }),
-        ...(body !== undefined && { 'Content-Type': 'application/json' }),
-        ...(version !== undefined && { 'If-Match': `"${version}"` }),
+    fetchJson(
+      baseUrl.replace(/\/+$/, '') + path + queryString(query),
+      {
+        method,
+        signal,
+        body: JSON.stringify(body),
+        headers: {
+          ...(token && { Authorization: `Bearer ${token}` }),
+          ...(tenantId && { 'X-Tenant-Id': tenantId }),
+          ...(body !== undefined && { 'Content-Type': 'application/json' }),
+          ...(version !== undefined && { 'If-Match': `"${version}"` }),
+        },
       },
-    });
+      method === undefined ? TIMEOUT_MS : WRITE_TIMEOUT_MS,
+    );
 
   const token = await connection.getToken();
   try {

@@ -124,6 +124,53 @@ test("a collaborator is added and their grants are edited in place, keeping some
   expect((await read('/api/permissions/projects/site')).permissions.dev).toHaveLength(2);
 });
 
+/** Keeps the page's next request to `url` waiting, until the function that this gives is called. */
+async function hold(url: string) {
+  let release!: () => void;
+  const released = new Promise<void>((resolve) => (release = resolve));
+  await rig.page.route(url, (route) => released.then(() => route.continue()), { times: 1 });
+  return release;
+}
+
+test('what is edited while a save is under way stays, as unsaved', async () => {
+  const { mesh, page } = rig;
+  const permissions = ['product:read', 'product:create'];
+  await ok(mesh.admin.post('/api/roles', { id: 'slow', name: 'Slow', permissions }));
+  await rig.signIn(mesh.adminLogin, '/console/roles/slow');
+  await tick(page, 'product:create');
+  await click(page, 'Review changes');
+  const release = await hold('**/api/roles/slow');
+  await click(page, 'Save changes');
+  await click(page, 'Keep editing');
+  await tick(page, 'product:read');
+  release();
+  await see(page, 'Every node has the change');
+  expect((await read('/api/roles/slow')).permissions).toEqual(['product:read']);
+  await save(page);
+  expect((await read('/api/roles/slow')).permissions).toEqual([]);
+});
+
+test("saving one collaborator's grants leaves an edit of another's open", async () => {
+  const { mesh, page } = rig;
+  const members = ['first', 'second'];
+  for (const id of members)
+    await ok(mesh.admin.post('/api/users', { id, email: `${id}@example.com`, name: id }));
+  await ok(mesh.admin.post('/api/projects', { id: 'pair', name: 'Pair', members }));
+  await rig.signIn(mesh.adminLogin, '/console/projects/pair');
+  await click(page, 'Edit the grants of first');
+  await tick(page, 'product:read');
+  const release = await hold('**/projects/pair/users/first');
+  await click(page, 'Save grants');
+  await click(page, 'Edit the grants of second');
+  release();
+  await see(page, 'Every node has the change');
+  await tick(page, 'product:create');
+  await click(page, 'Save grants');
+  await page.getByRole('row', { name: /second.*product:create/ }).waitFor();
+  const { permissions } = await read('/api/permissions/projects/pair');
+  expect(permissions).toEqual({ first: ['product:read'], second: ['product:create'] });
+});
+
 test('an admin sees only the pages and controls that their grants allow, and cannot give more', async () => {
   const { mesh, page } = rig;
   await ok(mesh.admin.post('/api/roles', { id: 'plain', name: 'Plain' }));
@@ -143,6 +190,10 @@ test('an admin sees only the pages and controls that their grants allow, and can
   expect(await permissionRow(page, 'product:read').getAttribute('aria-disabled')).toBe('false');
   await page.goto('/console/fleet');
   await see(page, 'You do not have access to this page');
+  await page.goto('/console/t/elsewhere/roles/plain');
+  await see(page, 'This link is for another tenant');
+  await page.goto('/console/t/default/roles/plain');
+  await page.getByRole('searchbox').waitFor();
 });
 
 test('a platform admin makes a tenant, switches to it, and gets a working secret for an account there', async () => {

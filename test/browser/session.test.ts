@@ -46,6 +46,18 @@ test('a session that ends during an edit asks for a sign-in, and the edit is sti
   expect(await description()).toBe('Unsaved work');
 });
 
+test('a sign-out in another tab keeps an edit for the same user', async () => {
+  const { page, context } = rig;
+  const { editor, description } = await editRole('other-tab');
+  const tab = await context.newPage();
+  await tab.goto('/console');
+  await click(tab, 'Sign out');
+  await see(page, 'Your session has ended');
+  await submitSignIn(page, editor);
+  await save(page);
+  expect(await description()).toBe('Unsaved work');
+});
+
 test("whoever signs in next does not get the last account's edits", async () => {
   const { mesh, page } = rig;
   const { editor } = await editRole('handed-over');

@@ -45,8 +45,14 @@ describe('the session routes', () => {
   });
 
   test.each([{ origin: 'https://auth.example.com' }, { 'x-forwarded-proto': 'https' }])(
-    'mark the cookie Secure given %j',
-    async (headers) => expect((await login(headers)).headers.get('set-cookie')).toMatch(/; Secure$/),
+    'use a cookie that no other host can set, given %j',
+    async (headers) => {
+      const signedIn = await login(headers);
+      expect(signedIn.headers.get('set-cookie')).toMatch(/^__Host-\S+; Path=\/; .*; Secure$/);
+      const cookie = cookieOf(signedIn);
+      expect((await post('refresh', { ...headers, cookie: cookie.replace('__Host-', '') })).status).toBe(401);
+      expect((await post('refresh', { ...headers, cookie })).status).toBe(200);
+    },
   );
 
   test('refuse a request that another origin could have sent, even where CORS allows every origin', async () => {
@@ -78,8 +84,9 @@ describe('the session routes', () => {
       post('refresh'),
       post('refresh', { cookie: 'meshgate_refresh=nonsense' }),
       post('refresh', { cookie: `${cookie}; meshgate_refresh=planted` }),
+      post('logout', { cookie: `${cookie}; meshgate_refresh=planted` }),
     ]);
-    expect(replies.map(({ status }) => status)).toEqual([401, 422, 401, 401, 401]);
+    expect(replies.map(({ status }) => status)).toEqual([401, 422, 401, 401, 401, 400]);
     expect(replies.filter(({ headers }) => headers.has('set-cookie'))).toEqual([]);
   });
 

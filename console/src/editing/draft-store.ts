@@ -11,7 +11,10 @@ addEventListener('beforeunload', (event) => {
   if (hasDrafts()) event.preventDefault();
 });
 
-export function useStoredDraft<Value>(name: string): [Value | undefined, (draft?: Value) => void] {
+/** The draft, the way to store it, and the way to read it as it is after a wait. */
+export function useStoredDraft<Value>(
+  name: string,
+): [Value | undefined, (draft?: Value) => void, () => Value | undefined] {
   const key = `${useConnection().tenantId ?? ''}:${name}`;
   const store = (draft?: Value): void => {
     const next = new Map(drafts.get());
@@ -19,5 +22,9 @@ export function useStoredDraft<Value>(name: string): [Value | undefined, (draft?
     else next.set(key, draft);
     drafts.set(next);
   };
-  return [useStore(drafts).get(key) as Value | undefined, store];
+  return [
+    useStore(drafts).get(key) as Value | undefined,
+    store,
+    () => drafts.get().get(key) as Value | undefined,
+  ];
 }

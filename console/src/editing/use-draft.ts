@@ -28,20 +28,23 @@ export interface Draft<Item extends Stored = Stored> extends Pending {
 export function useDraft<Item extends Stored>(collection: Collection, record: Item): Draft<Item> {
   const connection = useConnection();
   const path = apiPath(collection, record.id);
-  const [stored, store] = useStoredDraft<Pending>(path);
+  const [stored, store, latest] = useStoredDraft<Pending>(path);
   const pending: Pending = stored ?? { base: record as Item & Fields, edits: {} };
   const { base, edits } = pending;
 
   const keep = (next: Pending): void => store(Object.keys(next.edits).length > 0 ? next : undefined);
   const set = (changes: Fields): void =>
     keep({ ...pending, edits: changesTo(base, { ...edits, ...changes }) });
-  const show = (latest: Item): void => void queryClient.setQueryData(keyFor(connection, { path }), latest);
+  const show = (item: Item): void => void queryClient.setQueryData(keyFor(connection, { path }), item);
 
   async function save(send: Send): Promise<Item | undefined> {
     const patch = async (body: Fields, version: number): Promise<Item> => {
-      const saved = await send<Item>({ method: 'PATCH', path, body, version });
+      const saved = await send<Item & Fields>({ method: 'PATCH', path, body, version });
       show(saved);
-      store();
+      // A save can take a whole lease, and what was edited meanwhile has not been sent.
+      const meanwhile = latest();
+      const now = meanwhile ? { ...base, ...meanwhile.edits } : {};
+      keep({ base: saved, edits: rebase({ ...base, ...edits }, now, saved).edits });
       return saved;
     };
     try {
@@ -50,7 +53,7 @@ export function useDraft<Item extends Stored>(collection: Collection, record: It
       if (!isConflict(error)) throw error;
     }
     const theirs = await send<Item & Fields>({ path });
-    const merged = rebase(base, edits, theirs);
+    const merged = rebase(base, latest()?.edits ?? edits, theirs);
     if (Object.keys(merged.edits).length === 0) {
       // An earlier try was saved and its answer lost. Only a write that returns shows that every node has it.
       return patch(

@@ -1,7 +1,7 @@
 import { KeyRound, ShieldCheck, ShieldOff } from 'lucide-react';
 import { useCaller } from '../api/caller';
 import { apiPath } from '../api/queries';
-import { signOut } from '../session/session';
+import { leaveEndedSession } from '../session/session';
 import { Action } from '../ui/dialog';
 import { Field } from '../ui/form';
 import { Empty } from '../ui/notice';
@@ -17,7 +17,7 @@ export function AccountPage() {
       title="Change your password"
       confirm="Change and sign out"
       run={(send, body) => send({ method: 'POST', path: apiPath('auth', 'password'), body })}
-      onDone={() => void signOut()}
+      onDone={leaveEndedSession}
     >
       <Field
         label="Current password"

@@ -1,7 +1,7 @@
 import { ApiError } from 'meshgate/react';
 import { fetchJson } from '../../../lib/react/client';
 import { queryClient, refreshAll } from '../api/queries';
-import { forgetDrafts } from '../editing/draft-store';
+import { forgetDrafts, hasDrafts } from '../editing/draft-store';
 import { createStore } from '../ui/store';
 
 export interface SessionState {
@@ -95,7 +95,13 @@ function resume(): void {
   });
 }
 
+/** After a change that ended the session. Unsaved edits wait behind the sign-in form. */
+export function leaveEndedSession(): void {
+  if (hasDrafts()) resume();
+  else void signOut();
+}
+
 export function startSession(): void {
-  otherTabs.onmessage = ({ data }) => (data === 'out' ? adopt(undefined) : resume());
+  otherTabs.onmessage = ({ data }) => (data === 'out' && !hasDrafts() ? adopt(undefined) : resume());
   resume();
 }

@@ -44,9 +44,16 @@ class CrashGuard extends Component<{ children: ReactNode }, { crashed: boolean }
 function CurrentPage({ path }: { path: string }) {
   const me = useCaller();
   const connection = useConnection();
-  const { tenantId } = useTenant();
+  const { tenantId, isForeign } = useTenant();
   const allowed = sectionsFor(me);
   const [, name = '', id] = path.split('/');
+  if (isForeign) {
+    return (
+      <Empty icon={Lock} title="This link is for another tenant">
+        You are signed in to {tenantId}. <a href="/console">Open its console</a>.
+      </Empty>
+    );
+  }
   if (name === '') return <Redirect href={allowed[0]?.path ?? '/account'} replace />;
   if (name === 'account') return <AccountPage />;
 

@@ -13,7 +13,6 @@ interface TokenPair {
 }
 
 export const SESSION_PATH = '/console/session';
-const COOKIE = 'meshgate_refresh';
 
 /**
  * A page on another origin cannot send this header, since CORS never allows it. SameSite alone would let in
@@ -26,21 +25,35 @@ function assertSameOrigin({ headers }: IncomingMessage): void {
   throw new MeshgateError('policy_denied', message, { reason: { code: 'cross_site_request' } });
 }
 
-function readCookie({ headers }: IncomingMessage): string {
-  const pairs = (headers.cookie ?? '').split(';').map((pair) => pair.trim());
-  const [own, ...others] = pairs.filter((pair) => pair.startsWith(`${COOKIE}=`));
-  // A second cookie of this name was set by a sibling subdomain, and there is no telling which is ours.
-  if (!own || others.length > 0) throw new MeshgateError('unauthenticated', 'Sign in to use the console.');
-  return own.slice(COOKIE.length + 1);
+/**
+ * Over HTTPS the name has the prefix that keeps a sibling subdomain from setting it, which needs `Path=/`.
+ * The headers need no trust here: a false one only withholds the sender's cookie.
+ */
+function cookieFor({ headers }: IncomingMessage): { name: string; attributes: string } {
+  return [headers.origin, headers['x-forwarded-proto']].some((text) => /^https/i.test(String(text)))
+    ? { name: '__Host-meshgate_refresh', attributes: 'Path=/; HttpOnly; SameSite=Strict; Secure' }
+    : { name: 'meshgate_refresh', attributes: `Path=${SESSION_PATH}; HttpOnly; SameSite=Strict` };
 }
 
-/** An empty value deletes it. The headers need no trust here: a false one only withholds the sender's cookie. */
-function setCookie({ headers }: IncomingMessage, res: ServerResponse, value: string): void {
-  const overTls = [headers.origin, headers['x-forwarded-proto']].some((text) => /^https/i.test(String(text)));
-  const attributes = [`Path=${SESSION_PATH}`, 'HttpOnly', 'SameSite=Strict'];
-  if (overTls) attributes.push('Secure');
-  if (value === '') attributes.push('Max-Age=0');
-  res.setHeader('Set-Cookie', [`${COOKIE}=${value}`, ...attributes].join('; '));
+function readCookie(req: IncomingMessage, route: string): string {
+  const start = `${cookieFor(req).name}=`;
+  const pairs = (req.headers.cookie ?? '').split(';').map((pair) => pair.trim());
+  const [own, ...others] = pairs.filter((pair) => pair.startsWith(start));
+  if (!own) throw new MeshgateError('unauthenticated', 'Sign in to use the console.');
+  // There is no telling which is ours. A 401 would let a sign-out pass with the session still alive.
+  if (others.length > 0) {
+    throw new MeshgateError(
+      route === 'logout' ? 'bad_request' : 'unauthenticated',
+      "Another site has set the console's cookie. Clear your cookies.",
+    );
+  }
+  return own.slice(start.length);
+}
+
+/** An empty value deletes it. */
+function setCookie(req: IncomingMessage, res: ServerResponse, value: string): void {
+  const { name, attributes } = cookieFor(req);
+  res.setHeader('Set-Cookie', `${name}=${value}; ${attributes}${value === '' ? '; Max-Age=0' : ''}`);
 }
 
 /** `login`, `refresh` and `logout`, with the refresh token in a cookie and never in a body. */
@@ -65,7 +78,7 @@ export async function answerSession(
     setCookie(req, res, refreshToken);
     return access;
   };
-  const refresh = () => obtain('refresh', { refreshToken: readCookie(req) });
+  const refresh = () => obtain('refresh', { refreshToken: readCookie(req, route) });
 
   if (route === 'login') return sendJson(res, 200, await obtain('login', await readParamsBody(req)));
   if (route === 'refresh') return sendJson(res, 200, await refresh());

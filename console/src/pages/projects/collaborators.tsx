@@ -28,10 +28,12 @@ export function Collaborators({ projectId, members, actionsFor, children }: Coll
   const query = useProjectCollaborators(projectId);
   const writable = useCan(WRITE_PROJECT_GRANTS, { projectId });
   const [search, setSearch] = useState('');
-  const [edits = {}, storeEdits] = useStoredDraft<Record<string, GrantEdit>>(`grants/${projectId}`);
+  const [edits = {}, storeEdits, latestEdits] = useStoredDraft<Record<string, GrantEdit>>(
+    `grants/${projectId}`,
+  );
   const editOf = (id: string): GrantEdit | undefined => (Object.hasOwn(edits, id) ? edits[id] : undefined);
   const setEdit = (id: string, edit?: GrantEdit): void => {
-    const next = { ...edits, [id]: edit };
+    const next = { ...latestEdits(), [id]: edit };
     const open = Object.entries(next).filter((entry): entry is [string, GrantEdit] => entry[1] !== undefined);
     storeEdits(open.length > 0 ? Object.fromEntries(open) : undefined);
   };

@@ -41,7 +41,7 @@ export function GrantEditor({ projectId, userId, edit, alsoHeld, onEdit }: Edito
   });
   return (
     <div className="stack">
-      <div className="card">
+      <div className="card" inert={save.isPending}>
         <PermissionPicker
           value={value}
           saved={base}
